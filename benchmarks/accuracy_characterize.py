@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from phantom.characterization.pipeline import characterize
-from phantom.recordings.options import ReadOptions
+from phantom.io.recordings.options import ReadOptions
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = ROOT.parent / "shared" / "data"

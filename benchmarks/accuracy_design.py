@@ -12,13 +12,13 @@ from models.wall import lame
 from models.wall.rubber import Rubber
 from models.wall.thick import Braid, ThickTube
 from models.waves.speed import moens_korteweg
+from phantom.core.steps import Step
 from phantom.description.schema import Coil, Tube, Wall, load_phantom
 from phantom.design.coil import coil_response, misreading
 from phantom.design.target import Target, Workshop
 from phantom.design.tensile import fit_tensile
 from phantom.design.tensile_file import read_tensile
 from phantom.twin.sites import two_sites
-from phantom.twin.steps import Step
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 DATA = CHECKOUT.parent / "shared" / "data" / "load-unload"

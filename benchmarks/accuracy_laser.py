@@ -12,12 +12,13 @@ ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT))
 
 from models.constants import MMHG  # noqa: E402
+from phantom.core.clocks import Clock  # noqa: E402
+from phantom.core.steps import Step  # noqa: E402
 from phantom.description.schema import load_phantom  # noqa: E402
-from phantom.laser.measure import measure_video  # noqa: E402
+from phantom.measure.laser.measure import measure_video  # noqa: E402
 from phantom.twin.camera import Camera  # noqa: E402
 from phantom.twin.film import film_motion  # noqa: E402
-from phantom.twin.motion import Clock, play  # noqa: E402
-from phantom.twin.steps import Step  # noqa: E402
+from phantom.twin.motion import play  # noqa: E402
 from tests.support.spots import add_spot, misses, rms, save, swing, wall  # noqa: E402
 
 DATA = ROOT.parent / "shared" / "data" / "laser"

@@ -10,9 +10,9 @@ from PIL import Image
 from experiments.plots.style import new_figure, save_figure
 from models.constants import MMHG
 from phantom.description.schema import load_phantom
-from phantom.oscillometry.analysis import METHODS, analyse_cuff
-from phantom.oscillometry.envelope import NoReading
-from phantom.recordings.read import read_recording
+from phantom.io.recordings.read import read_recording
+from phantom.measure.cuff.analysis import METHODS, analyse_cuff
+from phantom.measure.cuff.envelope import NoReading
 from phantom.twin.cuff.simulate import (
     ARM_CUFF,
     FINGER_CUSHION,
@@ -20,7 +20,7 @@ from phantom.twin.cuff.simulate import (
     phantom_artery,
     simulate_cuff,
 )
-from phantom.twin.cuff.subject import Subject
+from phantom.twin.cuff.subject import CuffSubject
 from phantom.twin.cuff.sweep import Sweep
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -151,7 +151,7 @@ def twin_cases():
     }
     for name, (heart, options) in kinds.items():
         subjects = (
-            Subject(heart_rate=1 + seed / 15, shape=("babbs", "finger")[seed % 2], **heart)
+            CuffSubject(heart_rate=1 + seed / 15, shape=("babbs", "finger")[seed % 2], **heart)
             for seed in range(10)
         )
         cases = [simulate_cuff(subject, seed=seed, **options) for seed, subject in enumerate(subjects)]
@@ -184,7 +184,7 @@ def bias_map():
     for row, span in enumerate(spans):
         for column, stiffness in enumerate(stiffnesses):
             case = simulate_cuff(
-                Subject(systolic=(80 + span) * MMHG),
+                CuffSubject(systolic=(80 + span) * MMHG),
                 sweep=Sweep(top=(130 + span) * MMHG, bottom=30 * MMHG),
                 artery=ARM_CUFF.artery.stiffened(stiffness).volume,
                 noise=0,

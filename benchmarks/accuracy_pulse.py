@@ -5,17 +5,17 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from phantom.pulse.analysis import analyse_pulse
-from phantom.pulse.beats.ecg import find_r_peaks
-from phantom.pulse.beats.pulses import find_pulses
-from phantom.pulse.cuffless.from_shape import study_shape
-from phantom.pulse.cuffless.from_timing import calibrate_timing
-from phantom.pulse.cuffless.inputs import listed_readings, timing_rows
-from phantom.pulse.rhythm import judge_intervals, judge_rhythm
-from phantom.pulse.sensors.array import choose_channels, default_classifier, simulated_windows
-from phantom.pulse.timing.pairing import pair, taken
-from phantom.pulse.trace import Trace
-from phantom.recordings.read import ReadOptions, read_recording, read_table
+from phantom.io.recordings.read import ReadOptions, read_recording, read_table
+from phantom.measure.pulse.analysis import analyse_pulse
+from phantom.measure.pulse.beats.ecg import find_r_peaks
+from phantom.measure.pulse.beats.pulses import find_pulses
+from phantom.measure.pulse.cuffless.from_shape import study_shape
+from phantom.measure.pulse.cuffless.from_timing import calibrate_timing
+from phantom.measure.pulse.cuffless.inputs import listed_readings, timing_rows
+from phantom.measure.pulse.rhythm import judge_intervals, judge_rhythm
+from phantom.measure.pulse.sensors.array import choose_channels, default_classifier, simulated_windows
+from phantom.measure.pulse.timing.pairing import pair, taken
+from phantom.measure.pulse.trace import Trace
 from phantom.twin.pulse import Subject, simulate_pulse
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"

@@ -7,16 +7,17 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
+from phantom.core.clocks import Clock
+from phantom.core.errors import InputError
 from phantom.description.schema import load_phantom
-from phantom.errors import InputError
-from phantom.twin.motion import Clock, play
+from phantom.io.scans.rf import scan_from_lines
+from phantom.io.scans.scan import ScanOptions
+from phantom.measure.ultrasound.measure import measure_scan
+from phantom.measure.ultrasound.speeds import Speeds
+from phantom.measure.ultrasound.walls.track import track_walls
+from phantom.twin.motion import play
 from phantom.twin.published import PROTOCOLS
 from phantom.twin.scan import Scanner, scan_motion
-from phantom.ultrasound.measure import measure_scan
-from phantom.ultrasound.readers.rf import scan_from_lines
-from phantom.ultrasound.scan import ScanOptions
-from phantom.ultrasound.speeds import Speeds
-from phantom.ultrasound.walls.track import track_walls
 
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT))

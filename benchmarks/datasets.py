@@ -11,8 +11,8 @@ from pathlib import Path
 from timing import PHANTOM, timed
 
 from phantom import Scene, load_phantom
+from phantom.core.steps import total_duration
 from phantom.twin.published import PROTOCOLS
-from phantom.twin.steps import total_duration
 
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT))

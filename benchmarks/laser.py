@@ -16,12 +16,13 @@ import numpy as np
 import pandas as pd
 
 from models.constants import MMHG
+from phantom.core.clocks import Clock
+from phantom.core.steps import Step
 from phantom.description.schema import load_phantom
+from phantom.io.video.frames import open_footage
 from phantom.twin.camera import Camera
 from phantom.twin.film import FilmFiles, film_motion
-from phantom.twin.motion import Clock, play
-from phantom.twin.steps import Step
-from phantom.video.frames import open_footage
+from phantom.twin.motion import play
 
 CAMERA = Camera(width=3840, height=2160, codec="h264")
 CYCLE, REPEATS, ROUNDS = 4, 5, 2  # s filmed; copies of that in the long film; timings of each program

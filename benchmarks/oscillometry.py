@@ -6,11 +6,11 @@ from functools import partial
 from pathlib import Path
 
 from models.constants import MMHG
-from phantom.oscillometry.analysis import METHODS, analyse_cuff
-from phantom.recordings.read import read_recording
-from phantom.recordings.write import write_recording
+from phantom.io.recordings.read import read_recording
+from phantom.io.recordings.write import write_recording
+from phantom.measure.cuff.analysis import METHODS, analyse_cuff
 from phantom.twin.cuff.simulate import simulate_cuff
-from phantom.twin.cuff.subject import Subject
+from phantom.twin.cuff.subject import CuffSubject
 from phantom.twin.cuff.sweep import Sweep
 
 
@@ -20,7 +20,7 @@ def best(job):
 
 def main():
     sweep = Sweep(top=165 * MMHG, bottom=45 * MMHG, speed=120 / 29.4 * MMHG)
-    subject = Subject(rhythm="breathing", breathing=2 * MMHG)
+    subject = CuffSubject(rhythm="breathing", breathing=2 * MMHG)
     print(f"{sweep.duration:.0f} s of pressure and light; best of 5, imports aside; the target is under 1 %")
     for rate in (250, 1000):
         with tempfile.TemporaryDirectory() as folder:

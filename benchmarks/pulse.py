@@ -6,9 +6,9 @@ from importlib.util import find_spec
 
 import numpy as np
 
-from phantom.pulse.ampd import ampd
-from phantom.pulse.analysis import analyse_pulse
-from phantom.pulse.ballistic.eemd import eemd
+from phantom.measure.pulse.analysis import analyse_pulse
+from phantom.measure.pulse.ballistic.eemd import eemd
+from phantom.numerics.ampd import ampd
 from phantom.twin.pulse import Subject, simulate_pulse
 
 RATE = 125

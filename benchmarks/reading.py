@@ -15,7 +15,7 @@ from pyarrow import csv
 
 RATE = 300
 PANDAS = "import pandas; pandas.read_csv(path)"
-BLOCKS = "from phantom.recordings.read import read_blocks\nfor block in read_blocks(path): pass"
+BLOCKS = "from phantom.io.recordings.read import read_blocks\nfor block in read_blocks(path): pass"
 COMMAND = "from experiments.cli.app import main; assert main([{}]) == 0"
 # The kernel's own high-water mark, since ru_maxrss starts from the parent's.
 PEAK = """

@@ -5,13 +5,14 @@ import time
 import tracemalloc
 from functools import partial
 
+from phantom.core.clocks import Clock
 from phantom.description.schema import load_phantom
-from phantom.twin.motion import Clock, play
+from phantom.io.scans.scan import ScanOptions
+from phantom.measure.ultrasound.measure import measure_scan
+from phantom.twin.motion import play
 from phantom.twin.published import PROTOCOLS
 from phantom.twin.scan import Scanner
 from phantom.twin.scan_files import write_scan
-from phantom.ultrasound.measure import measure_scan
-from phantom.ultrasound.scan import ScanOptions
 
 
 def summarize(path, options):

@@ -10,14 +10,14 @@ from instruments.simulated.bench import SimulatedBench
 from models.constants import MMHG
 from phantom.characterization.pipeline import characterize
 from phantom.characterization.result import Characterization
-from phantom.files import whole_folder
+from phantom.core.clocks import Clock
+from phantom.core.files import whole_folder
+from phantom.core.steps import Step
+from phantom.measure.ultrasound.speeds import Speeds
 from phantom.twin.camera import Camera
 from phantom.twin.film import film_motion
-from phantom.twin.motion import Clock
 from phantom.twin.scan import Scanner
 from phantom.twin.scan_files import write_scan
-from phantom.twin.steps import Step
-from phantom.ultrasound.speeds import Speeds
 
 # The published protocol, shortened, with the square wave spanning the pulse.
 _STEPS = (

@@ -1,7 +1,6 @@
 import json
 import os
 from dataclasses import dataclass
-from pathlib import Path
 
 # The matrices are small, and test workers would otherwise fight over the cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -10,11 +9,10 @@ import pytest
 from hypothesis import settings
 
 from experiments.cli.app import main
+from tests.support.files import DATA, FAILING
 
 settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("seeded")
-
-DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 
 @pytest.fixture(scope="session")
@@ -23,8 +21,20 @@ def real_data():
 
     def find(relative):
         if not (DATA / relative).exists():
-            pytest.skip(f"the real recording {relative} is not beside this checkout")
+            pytest.skip(f"{relative} is not in {DATA}; see docs/validation.md")
         return DATA / relative
+
+    return find
+
+
+@pytest.fixture(scope="session")
+def hard_input():
+    """Returns the path of a made-up input that an earlier release got wrong, or skips where it is absent."""
+
+    def find(relative):
+        if not (FAILING / relative).exists():
+            pytest.skip(f"{relative} is not in {FAILING}; see docs/validation.md")
+        return FAILING / relative
 
     return find
 

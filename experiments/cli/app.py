@@ -12,8 +12,8 @@ import typer
 
 from experiments.cli import commands, simulate
 from instruments.errors import InstrumentError
-from phantom.errors import InputError
-from phantom.results import printable
+from phantom.core.errors import InputError
+from phantom.core.results import printable
 
 BAD_INPUT, INSTRUMENT_FAULT, INTERRUPTED = 2, 3, 130
 _PLAIN: dict[str, Any] = {
@@ -79,7 +79,7 @@ def _add_commands(app: typer.Typer, package: ModuleType, wanted: str) -> bool:
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        from phantom.version import VERSION
+        from phantom.core.version import VERSION
 
         print(f"arterial-phantom {VERSION}")
         raise typer.Exit

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from phantom.errors import InputError
-from phantom.files import check_picture
-from phantom.recordings.options import ReadOptions
+from phantom.core.errors import InputError
+from phantom.core.files import check_picture
+from phantom.io.recordings.options import ReadOptions
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -24,7 +24,7 @@ PlotFile = Annotated[
 
 def read_together(logs: Sequence[Path], reading: ReadOptions) -> list["xr.Dataset"]:
     """Read the files of one recording. Each --map and --scale must suit one of them at least."""
-    from phantom.recordings.read import read_recording
+    from phantom.io.recordings.read import read_recording
 
     if len(logs) == 1:
         return [read_recording(logs[0], reading)]
@@ -37,8 +37,8 @@ def check_outputs(
     inputs: Sequence[Path], *, tables: Sequence[Path | None] = (), plot: Path | None = None
 ) -> None:
     """Refuse, before any work or writing, an output that has the wrong suffix or would replace another file in use."""
-    from phantom.recordings.write import check_output
-    from phantom.tables.opening import files_of
+    from phantom.io.recordings.write import check_output
+    from phantom.io.tables.opening import files_of
 
     for table in filter(None, tables):
         check_output(table)

@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from phantom.errors import InputError
-from phantom.units import parse_quantity
+from phantom.core.errors import InputError
+from phantom.core.units import parse_quantity
 
 
 def quantity(unit: str, help: str, *names: str) -> Any:

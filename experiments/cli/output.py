@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from phantom.files import to_json
-from phantom.results import printable, summary_text
+from phantom.core.files import to_json
+from phantom.core.results import printable, summary_text
 
 
 def emit(summary: dict[str, Any], as_json: bool) -> None:

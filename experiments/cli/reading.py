@@ -13,7 +13,7 @@ from typing import Annotated, Any
 import typer
 
 from experiments.cli.options import quantity
-from phantom.recordings.options import ReadOptions
+from phantom.io.recordings.options import ReadOptions
 
 Command = Callable[..., None]
 

@@ -13,8 +13,8 @@ import typer
 
 from experiments.cli.output import emit, say
 from instruments.errors import InstrumentError
-from phantom.errors import InputError
-from phantom.units import display_unit, from_si
+from phantom.core.errors import InputError
+from phantom.core.units import display_unit, from_si
 
 if TYPE_CHECKING:
     from experiments.runs.result import Status

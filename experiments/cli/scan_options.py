@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from experiments.cli.options import quantity
-from phantom.errors import InputError
-from phantom.units import parse_quantity
+from phantom.core.errors import InputError
+from phantom.core.units import parse_quantity
 
 if TYPE_CHECKING:
-    from phantom.ultrasound.scan import Box
-    from phantom.ultrasound.speeds import Speeds
+    from phantom.io.scans.scan import Box
+    from phantom.measure.ultrasound.speeds import Speeds
 
 _MEDIUM = "m/s|MATERIAL"
 
@@ -48,7 +48,7 @@ def parse_speeds(
     wall: str | None, lumen: str | None, temperature: float | None = None, layers: Sequence[str] | None = None
 ) -> "Speeds":
     """The speeds that the options name."""
-    from phantom.ultrasound.speeds import Speeds
+    from phantom.measure.ultrasound.speeds import Speeds
 
     parts = [text.rpartition(":") for text in layers or ()]
     if not all(medium for medium, _, _ in parts):
@@ -73,7 +73,7 @@ def parse_depth_range(text: str | None) -> tuple[float, float] | None:
 
 def parse_region(text: str | None) -> "Box | None":
     """A box from 'left,top,right,bottom'."""
-    from phantom.ultrasound.scan import Box
+    from phantom.io.scans.scan import Box
 
     try:
         return None if text is None else Box(*map(int, text.split(",")))

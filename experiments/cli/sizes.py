@@ -5,7 +5,7 @@ from typing import Any
 import typer
 
 from experiments.cli.options import quantity
-from phantom.units import from_si
+from phantom.core.units import from_si
 
 _SMALLEST, _LARGEST = 1e-7, 1e9
 

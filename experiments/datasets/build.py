@@ -10,13 +10,13 @@ from pathlib import Path
 from typing import Any
 
 from experiments.datasets.index import FORMAT_VERSION, case_folder, write_index
-from experiments.datasets.plan import Plan, load_plan
+from experiments.datasets.plan import DatasetPlan, load_plan
 from experiments.datasets.workers import run_cases
 from models.checks import DomainError
-from phantom.errors import InputError
-from phantom.files import PathLike, check_folder, to_json, write_json
-from phantom.results import Result
-from phantom.version import VERSION
+from phantom.core.errors import InputError
+from phantom.core.files import PathLike, check_folder, to_json, write_json
+from phantom.core.results import Result
+from phantom.core.version import VERSION
 
 Files = dict[str, bytes]
 
@@ -81,7 +81,7 @@ def make_dataset(
     )
 
 
-def _case_in_place(plan: Plan, out: Path, case: int) -> Files:
+def _case_in_place(plan: DatasetPlan, out: Path, case: int) -> Files:
     """Make one case in the data set's own folder. Only a failure's record is left for the caller to store."""
     folder = case_folder(out, case)
     if folder.exists():  # its worker died just after finishing it
@@ -92,7 +92,7 @@ def _case_in_place(plan: Plan, out: Path, case: int) -> Files:
     return failure
 
 
-def _case_as_bytes(plan: Plan, case: int) -> Files:
+def _case_as_bytes(plan: DatasetPlan, case: int) -> Files:
     """One case's files, for a cluster, which need not share a disk with its client."""
     with tempfile.TemporaryDirectory() as scratch:
         failure = _simulate(plan, case, Path(scratch))
@@ -100,7 +100,7 @@ def _case_as_bytes(plan: Plan, case: int) -> Files:
         return failure or {file.relative_to(scratch).as_posix(): file.read_bytes() for file in found}
 
 
-def _simulate(plan: Plan, case: int, folder: Path) -> Files:
+def _simulate(plan: DatasetPlan, case: int, folder: Path) -> Files:
     """Write one case into an empty folder, or return the record of its failure."""
     try:
         plan.scene(plan.values(case), plan.seed(case)).write(folder, plan.spec.views)
@@ -127,7 +127,7 @@ def _failure(reason: str) -> Files:
     return {"failure.json": to_json({"version": FORMAT_VERSION, "error": reason}).encode()}
 
 
-def _claim(out: Path, plan: Plan) -> None:
+def _claim(out: Path, plan: DatasetPlan) -> None:
     """Start a data set in `out`, or make sure that the one there is this one."""
     check_folder(out)
     record = out / "dataset.json"

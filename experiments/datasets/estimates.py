@@ -16,11 +16,11 @@ from experiments.datasets.index import case_folder
 from experiments.datasets.workers import run_cases
 from models.checks import DomainError
 from phantom.characterization.series.track import GAP_STEPS, Samples
-from phantom.errors import InputError
-from phantom.files import PathLike
-from phantom.recordings.channels import require
-from phantom.recordings.options import ReadOptions
-from phantom.recordings.read import read_recording, read_table
+from phantom.core.errors import InputError
+from phantom.core.files import PathLike
+from phantom.io.recordings.channels import require
+from phantom.io.recordings.options import ReadOptions
+from phantom.io.recordings.read import read_recording, read_table
 from phantom.twin.bench import flat_numbers
 
 Numbers = dict[str, float]
@@ -126,7 +126,7 @@ def _bench(place: Path) -> dict[str, Any]:
 
 
 def _film(place: Path) -> dict[str, Any]:
-    from phantom.laser.measure import measure_video
+    from phantom.measure.laser.measure import measure_video
 
     return trace_errors(
         measure_video(place / "film/film.mp4", place / "film/lever.toml").recording, place, "film"
@@ -134,8 +134,8 @@ def _film(place: Path) -> dict[str, Any]:
 
 
 def _scan(place: Path) -> dict[str, Any]:
-    from phantom.ultrasound.measure import measure_scan
-    from phantom.ultrasound.speeds import Speeds
+    from phantom.measure.ultrasound.measure import measure_scan
+    from phantom.measure.ultrasound.speeds import Speeds
 
     known = json.loads((place / "truth.json").read_bytes())
     speeds = Speeds(wall=known["wall_speed_m_per_s"], lumen=known["lumen_speed_m_per_s"])
@@ -143,13 +143,13 @@ def _scan(place: Path) -> dict[str, Any]:
 
 
 def _cuff(place: Path) -> dict[str, Any]:
-    from phantom.oscillometry.analysis import analyse_cuff
+    from phantom.measure.cuff.analysis import analyse_cuff
 
     return analyse_cuff(read_recording(place / "cuff/cuff.csv")).summary()
 
 
 def _pulse(place: Path) -> dict[str, Any]:
-    from phantom.pulse.analysis import analyse_pulse
+    from phantom.measure.pulse.analysis import analyse_pulse
 
     return analyse_pulse(read_recording(place / "pulse/pulse.csv")).summary()
 

@@ -8,10 +8,10 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from experiments.datasets.plan import Plan
-from phantom.errors import InputError
-from phantom.files import PathLike, whole_file, whole_folder
-from phantom.recordings.write import as_text
+from experiments.datasets.plan import DatasetPlan
+from phantom.core.errors import InputError
+from phantom.core.files import PathLike, whole_file, whole_folder
+from phantom.io.recordings.write import as_text
 
 FORMAT_VERSION = 1
 
@@ -21,7 +21,7 @@ def case_folder(dataset: PathLike, case: int) -> Path:
     return Path(dataset) / "cases" / f"{case:06d}"
 
 
-def write_index(plan: Plan, folder: Path) -> pd.DataFrame:
+def write_index(plan: DatasetPlan, folder: Path) -> pd.DataFrame:
     """Write `index.csv` and `index.nc`. In the second, each variable's `role` says whether it is a setting or truth."""
     varied = [each for each in plan.variations if len(each.values) > 1]
     table = pd.DataFrame(_row(plan, folder, case) for case in range(plan.case_count)).set_index("case")
@@ -52,7 +52,7 @@ def write_table(table: pd.DataFrame, path: PathLike, *, inputs: Iterable[PathLik
         safe.to_csv(scratch, index=False, lineterminator="\n")
 
 
-def _row(plan: Plan, folder: Path, case: int) -> dict[str, Any]:
+def _row(plan: DatasetPlan, folder: Path, case: int) -> dict[str, Any]:
     place, values = case_folder(folder, case), plan.values(case)
     failed = (place / "failure.json").exists()
     try:

@@ -13,14 +13,14 @@ from pydantic import Field
 
 from experiments.datasets.variation import DISTRIBUTIONS, Variation, variations
 from experiments.protocols.schema import Protocol, load_protocol
+from phantom.core.errors import InputError
+from phantom.core.files import PathLike, to_json
+from phantom.core.settings import SettingsFile
+from phantom.core.version import VERSION
 from phantom.description.schema import Phantom, load_phantom
-from phantom.errors import InputError
-from phantom.files import PathLike, to_json
-from phantom.settings import SettingsFile
 from phantom.twin.motion import random_stream
 from phantom.twin.scene import Scene
 from phantom.twin.views import Views
-from phantom.version import VERSION
 
 MAX_CASES = 200_000
 Values = dict[str, Any]
@@ -43,7 +43,7 @@ class Spec(SettingsFile):
 
 
 @dataclass(frozen=True)
-class Plan:
+class DatasetPlan:
     """A spec with its files read in, so that it can travel to another machine."""
 
     spec: Spec
@@ -175,7 +175,7 @@ class Plan:
         return values
 
 
-def load_plan(path: PathLike) -> Plan:
+def load_plan(path: PathLike) -> DatasetPlan:
     """Read and check a spec. The files that it names are found beside it."""
     spec, folder = Spec.load(path), Path(path).parent
 
@@ -193,7 +193,9 @@ def load_plan(path: PathLike) -> Plan:
             if spec.step
             else load_protocol(beside(spec.protocol))
         )
-        plan = Plan(spec, {name: _stored(load_phantom(beside(name))) for name in names}, _stored(protocol))
+        plan = DatasetPlan(
+            spec, {name: _stored(load_phantom(beside(name))) for name in names}, _stored(protocol)
+        )
         plan.check()
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

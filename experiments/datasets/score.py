@@ -11,10 +11,10 @@ import xarray as xr
 
 from experiments.datasets.estimates import own_estimates, table_estimates, trace_estimates
 from experiments.datasets.index import open_index
-from phantom.errors import InputError
-from phantom.files import PathLike
-from phantom.recordings.options import ReadOptions
-from phantom.results import Result, readable
+from phantom.core.errors import InputError
+from phantom.core.files import PathLike
+from phantom.core.results import Result, readable
+from phantom.io.recordings.options import ReadOptions
 
 MOST_LEVELS = 12  # a setting with more values is cut into quarters
 Row = dict[str, Any]

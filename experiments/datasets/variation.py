@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from phantom.errors import InputError
-from phantom.units import from_si, parse_quantity, unit_of
+from phantom.core.errors import InputError
+from phantom.core.units import from_si, parse_quantity, unit_of
 
 DISTRIBUTIONS = ("uniform", "log_uniform", "normal", "choice")
 

@@ -10,7 +10,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wai
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any, TypeVar
 
-from phantom.errors import InputError
+from phantom.core.errors import InputError
 
 Outcome = TypeVar("Outcome")
 MAX_WORKERS = 256

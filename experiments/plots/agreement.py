@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from experiments.plots.style import BLUE, RED
 from models.checks import Floats
-from phantom.agreement import bland_altman
+from phantom.numerics.agreement import bland_altman
 
 DOTS: dict[str, Any] = {"linestyle": "", "marker": ".", "markersize": 2, "alpha": 0.4, "rasterized": True}
 _MAX_DOTS = 8000

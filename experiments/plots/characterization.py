@@ -17,7 +17,7 @@ from phantom.characterization.sensor.baseline import REFERENCE, REST
 from phantom.characterization.series.cycles import Cycles
 from phantom.characterization.series.roles import shown_scale, shown_unit
 from phantom.characterization.series.track import Samples, Track
-from phantom.units import from_si
+from phantom.core.units import from_si
 
 _LEGEND = {"frameon": False, "fontsize": 8}
 _ABOVE: dict[str, Any] = {

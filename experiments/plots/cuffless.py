@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from experiments.plots.style import BLUE, GREY, ORANGE, new_figure, plain
 from models.constants import MMHG
-from phantom.pulse.cuffless.scoring import Scores
+from phantom.measure.pulse.cuffless.scoring import Scores
 
 
 def scores_figure(scores: Mapping[str, Scores]) -> Figure:

@@ -19,9 +19,9 @@ from experiments.plots.style import (
     trace,
 )
 from models.constants import MMHG
-from phantom.oscillometry.pulses import Pulses
-from phantom.oscillometry.result import Oscillometry
-from phantom.oscillometry.validation import Validation
+from phantom.measure.cuff.pulses import Pulses
+from phantom.measure.cuff.result import Oscillometry
+from phantom.measure.cuff.validation import Validation
 
 
 def oscillometry_figure(result: Oscillometry) -> Figure:

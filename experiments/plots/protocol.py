@@ -7,15 +7,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from experiments.plots.style import BLUE, GREY, ORANGE, RED, new_figure, plain, trace
-from experiments.protocols.check import Plan
+from experiments.protocols.check import RunPlan
 from models.constants import MMHG
-from phantom.control.learning import DriveLearner
-from phantom.twin.steps import Step
+from phantom.core.steps import Step
+from phantom.design.drive import DriveLearner
 
 MAX_DRAWN_PERIODS, MAX_DETAILS = 400, 4
 
 
-def protocol_figure(plan: Plan) -> Figure:
+def protocol_figure(plan: RunPlan) -> Figure:
     """The whole protocol under the rig's limit, and below it two periods of the first few waveforms."""
     protocol = plan.protocol
     repeating = [(n, step) for n, step in enumerate(protocol.steps, 1) if _periods(step)][:MAX_DETAILS]

@@ -6,13 +6,13 @@ from matplotlib.figure import Figure
 
 from experiments.plots.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, new_figure, plain, trace
 from models.checks import Floats
-from phantom.errors import InputError
-from phantom.pulse.ballistic.study import Ballistocardiogram
-from phantom.pulse.result import PulseAnalysis
-from phantom.pulse.sensors.array import ChannelChoice
-from phantom.pulse.sensors.chain import SensingChain
-from phantom.pulse.trace import Trace
-from phantom.units import display_unit, from_si
+from phantom.core.errors import InputError
+from phantom.core.units import display_unit, from_si
+from phantom.measure.pulse.ballistic.study import Ballistocardiogram
+from phantom.measure.pulse.result import PulseAnalysis
+from phantom.measure.pulse.sensors.array import ChannelChoice
+from phantom.measure.pulse.sensors.chain import SensingChain
+from phantom.measure.pulse.trace import Trace
 
 _SHOWN = 8.0  # s
 _PULSE_MARKS = {

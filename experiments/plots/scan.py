@@ -5,8 +5,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from experiments.plots.style import BLUE, GREEN, RED, SKY, new_figure, trace
-from phantom.ultrasound.measure import ScanMeasurement
-from phantom.ultrasound.walls.graphics import without_writing
+from phantom.measure.ultrasound.measure import ScanMeasurement
+from phantom.measure.ultrasound.walls.graphics import without_writing
 
 _MOST_COLUMNS = 2500
 _MARGIN = 0.7  # lumens shown above and below the walls

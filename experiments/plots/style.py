@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from phantom.files import PathLike, check_picture, whole_file
-from phantom.thinning import keep_peaks
+from phantom.core.files import PathLike, check_picture, whole_file
+from phantom.numerics.thinning import keep_peaks
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = (

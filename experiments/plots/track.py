@@ -5,8 +5,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from experiments.plots.style import BLUE, GREY, ORANGE, SKY, new_figure, plain, trace
-from phantom.laser.measure import LaserMeasurement
-from phantom.laser.tracking import Track
+from phantom.measure.laser.measure import LaserMeasurement
+from phantom.measure.laser.tracking import SpotTrack
 
 _MOST_DOTS = 5000
 
@@ -42,7 +42,7 @@ def track_figure(measurement: LaserMeasurement) -> Figure:
     return figure
 
 
-def _path_over_frame(axes: Axes, track: Track) -> None:
+def _path_over_frame(axes: Axes, track: SpotTrack) -> None:
     preview = track.preview[..., ::-1]
     if preview.dtype != np.uint8:
         preview = np.clip(np.nan_to_num(preview / (np.nanmax(preview) or 1)), 0, 1)

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from phantom.errors import InputError
-from phantom.recordings.read import ReadOptions, read_recording
+from phantom.core.errors import InputError
+from phantom.io.recordings.read import ReadOptions, read_recording
 
 MAX_POINTS = 8192
 MAX_BYTES = 50_000_000

@@ -7,9 +7,9 @@ from experiments.protocols.schema import Protocol
 from instruments.generators.dialect import Dialect, load_dialect
 from instruments.rig.schema import Rig
 from models.constants import MMHG
-from phantom.errors import InputError
-from phantom.results import Result
-from phantom.twin.steps import Step
+from phantom.core.errors import InputError
+from phantom.core.results import Result
+from phantom.core.steps import Step
 
 Route = Literal["none", "serial", "generator"]
 MAX_FREQUENCY = 1000.0  # Hz
@@ -21,7 +21,7 @@ MARGIN = 0.9  # of the limit, above which an overshoot may well stop the run
 
 
 @dataclass(frozen=True)
-class Plan(Result):
+class RunPlan(Result):
     """A protocol that the rig can play. `routes` says how each step's setpoints reach the pump."""
 
     protocol: Protocol
@@ -40,7 +40,7 @@ class Plan(Result):
         }
 
 
-def check_protocol(protocol: Protocol, rig: Rig) -> Plan:
+def check_protocol(protocol: Protocol, rig: Rig) -> RunPlan:
     """The plan for playing `protocol` on `rig`, or an `InputError` that names the step at fault."""
     if not (rig.pump or rig.logger or rig.ldc1612 or rig.bmp388):
         raise InputError("the rig has nothing to record from: it needs a pump, a logger or a sensor")
@@ -66,7 +66,7 @@ def check_protocol(protocol: Protocol, rig: Rig) -> Plan:
                 f"step {number} repeats at {drive.frequency:g} Hz, but without a generator that can play it "
                 f"the pump takes {MAX_SERIAL_FREQUENCY:g} Hz at most"
             )
-    return Plan(protocol, rig, tuple(routes), tuple(warnings))
+    return RunPlan(protocol, rig, tuple(routes), tuple(warnings))
 
 
 def _check_levels(number: int, step: Step, drive: Step, limit: float) -> list[str]:

@@ -6,11 +6,11 @@ from typing import Any, Self
 from pydantic import ConfigDict, Field, model_validator
 
 from models.constants import MMHG
-from phantom.errors import InputError
-from phantom.files import PathLike
-from phantom.settings import SettingsFile, Table, read_toml
+from phantom.core.errors import InputError
+from phantom.core.files import PathLike
+from phantom.core.settings import SettingsFile, TomlTable, read_toml
+from phantom.core.steps import Step, total_duration
 from phantom.twin.published import PROTOCOLS
-from phantom.twin.steps import Step, total_duration
 
 SHAPES = ("rest", "square", "sine", "ramp", "pulse", "file")  # a file is stored as a table
 MAX_STEPS = 2000
@@ -18,7 +18,7 @@ MAX_DAYS = 365
 MAX_BEAT_POINTS = 500_000
 
 
-class LearnedDrive(Table):
+class LearnedDrive(TomlTable):
     """The evenly spaced setpoints, over one beat, that make the rig produce the `wanted` waveform."""
 
     wanted: Step

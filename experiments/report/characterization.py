@@ -9,7 +9,7 @@ from experiments.plots.style import save_figure
 from experiments.report.pages import render
 from experiments.report.tables import tables, verdict
 from phantom.characterization.result import Characterization
-from phantom.files import PathLike, whole_folder
+from phantom.core.files import PathLike, whole_folder
 
 
 def write_report(result: Characterization, folder: PathLike) -> Path:

@@ -8,9 +8,9 @@ from pathlib import Path
 import jinja2
 
 from experiments.plots.design import design_figure
+from phantom.core.files import PathLike, whole_folder, write_json
+from phantom.core.version import VERSION
 from phantom.design.plan import Design
-from phantom.files import PathLike, whole_folder, write_json
-from phantom.version import VERSION
 
 _FIGURES = {
     "wave_speed_m_per_s": "Wave speed at mid-range [m/s]",

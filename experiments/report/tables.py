@@ -4,12 +4,12 @@ from typing import Any, NamedTuple
 
 from phantom.characterization.findings import Findings
 from phantom.characterization.series.roles import key_unit, shown_unit
-from phantom.results import readable
+from phantom.core.results import readable
 
 Section = dict[str, Any]
 
 
-class Table(NamedTuple):
+class ReportTable(NamedTuple):
     """Column headings and rows of text."""
 
     heads: list[str]
@@ -30,15 +30,15 @@ def _cell(section: Section, key: str) -> str:
     return f"{value:.{digits}g}" if isinstance(value, float) and not interval else readable(value, interval)
 
 
-def _listed(section: Section, labels: dict[str, str], optional: tuple[str, ...] = ()) -> Table:
+def _listed(section: Section, labels: dict[str, str], optional: tuple[str, ...] = ()) -> ReportTable:
     shown = {
         key: label for key, label in labels.items() if key not in optional or section.get(key) is not None
     }
-    return Table([], [[label, _cell(section, key)] for key, label in shown.items()])
+    return ReportTable([], [[label, _cell(section, key)] for key, label in shown.items()])
 
 
-def _rows(items: list[Section], labels: dict[str, str]) -> Table:
-    return Table(list(labels.values()), [[_cell(item, key) for key in labels] for item in items])
+def _rows(items: list[Section], labels: dict[str, str]) -> ReportTable:
+    return ReportTable(list(labels.values()), [[_cell(item, key) for key in labels] for item in items])
 
 
 def _sensor_units(found: Findings) -> tuple[str, str]:
@@ -79,7 +79,7 @@ def verdict(found: Findings, summary: Section) -> Verdict:
     return Verdict("good" if share < 2 else "fair", headline, figures)
 
 
-def tables(found: Findings, summary: Section) -> dict[str, Table]:
+def tables(found: Findings, summary: Section) -> dict[str, ReportTable]:
     """Each table of the report, by name. One without rows is not shown."""
     key, unit = _sensor_units(found)
     clocks = {"name": "Reference", "offset_s": "Offset [s]", "skew_ppm": "Skew [ppm]", "mae_um": "Error [µm]"}
@@ -117,9 +117,9 @@ def tables(found: Findings, summary: Section) -> dict[str, Table]:
     }
 
 
-def _calibration(calibration: Section, key: str, unit: str) -> Table:
+def _calibration(calibration: Section, key: str, unit: str) -> ReportTable:
     if calibration["form"] is None:
-        return Table([], [])
+        return ReportTable([], [])
     labels = {
         f"sensitivity_{key}_per_mm": f"Sensitivity at mid-range [{unit}/mm]",
         "form": "Form",
@@ -133,7 +133,7 @@ def _calibration(calibration: Section, key: str, unit: str) -> Table:
     return table
 
 
-def _forms(calibration: Section) -> Table:
+def _forms(calibration: Section) -> ReportTable:
     others = [
         {"form": "line, with drift left in", "mae_um": calibration["line_mae_um"]},
         {"form": "published: loading-branch line", **(calibration["loading_line"] or {})},
@@ -147,9 +147,9 @@ def _forms(calibration: Section) -> Table:
     return _rows(known, {"form": "Form", "mae_um": "Mean absolute error on left-out cycles [µm]"})
 
 
-def _wall(wall: Section | None, model: Section | None) -> Table:
+def _wall(wall: Section | None, model: Section | None) -> ReportTable:
     if wall is None:
-        return Table([], [])
+        return ReportTable([], [])
     labels = {
         "diameter_mm": f"{wall['surface'].capitalize()} diameter at zero pressure [mm]",
         "compliance_um_per_mmhg": "Compliance [µm/mmHg]",
@@ -163,13 +163,13 @@ def _wall(wall: Section | None, model: Section | None) -> Table:
         "Measured",
         *([f"Model of {model['phantom']}"] if model else []),
     ]
-    return Table(
+    return ReportTable(
         heads,
         [[label, *(_cell(part, key) for part in (wall, model) if part)] for key, label in labels.items()],
     )
 
 
-def _laws(laws: list[Section]) -> Table:
+def _laws(laws: list[Section]) -> ReportTable:
     rows = []
     for law in laws:
         parameters = law.get("parameters") or {}
@@ -183,4 +183,4 @@ def _laws(laws: list[Section]) -> Table:
                 fitted or str(law.get("reason", "")),
             ]
         )
-    return Table(["Wall law, best first", "Left-out error [µm]", "Parameters"], rows)
+    return ReportTable(["Wall law, best first", "Left-out error [µm]", "Parameters"], rows)

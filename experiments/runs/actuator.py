@@ -13,7 +13,7 @@ from instruments.links.clock import Job
 from instruments.pump.driver import DiscPump
 from instruments.pump.registers import PRESSURE_LOOP, Register
 from instruments.rig.devices import CLOSE_TIME, OPEN_TIME, Devices
-from phantom.twin.steps import Step
+from phantom.core.steps import Step
 
 POLL_INTERVAL = 0.5  # s between asking the pump and the generator whether they are still there
 MISSED_POLLS = 3

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from models.checks import Floats
-from phantom.errors import InputError
-from phantom.files import PathLike, to_json
-from phantom.recordings.write import csv_header
-from phantom.units import display_unit, from_si
+from phantom.core.errors import InputError
+from phantom.core.files import PathLike, to_json
+from phantom.core.units import display_unit, from_si
+from phantom.io.recordings.write import csv_header
 
 SAMPLES, RECORD, VERSION = "samples.csv", "run.json", 1
 RESERVE = 4096  # bytes of blanks after a running run's record, where its outcome fits on a full disk

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from experiments.protocols.check import MARGIN, MAX_SERIAL_FREQUENCY, Plan, check_protocol
+from experiments.protocols.check import MARGIN, MAX_SERIAL_FREQUENCY, RunPlan, check_protocol
 from experiments.protocols.schema import LearnedDrive, Protocol, load_protocol
 from experiments.runs.folder import check_unused
 from experiments.runs.result import RunResult
@@ -13,11 +13,11 @@ from experiments.runs.session import OnStatus, Session
 from instruments.errors import InstrumentError
 from instruments.rig.schema import Rig
 from models.constants import MMHG
-from phantom.control.learning import DriveLearner
-from phantom.errors import InputError
-from phantom.files import PathLike
-from phantom.results import Result
-from phantom.twin.steps import Step
+from phantom.core.errors import InputError
+from phantom.core.files import PathLike
+from phantom.core.results import Result
+from phantom.core.steps import Step
+from phantom.design.drive import DriveLearner
 
 LEARNED = "learned.toml"
 MIN_BEATS, MAX_BEATS = 4, 1000
@@ -62,7 +62,7 @@ class Learning(Result):
 
 def plan_learning(
     protocol: Protocol, rig: Rig, out: PathLike, *, beats: int, step: int | None
-) -> tuple[Plan, list[int]]:
+) -> tuple[RunPlan, list[int]]:
     """The plan that repeats each waveform to be learned, and their step numbers. Contacts nothing."""
     check_unused(out)
     if (Path(out) / LEARNED).exists():

@@ -10,12 +10,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from experiments.protocols.check import Plan
+from experiments.protocols.check import RunPlan
 from experiments.runs.folder import RECORD, VERSION, SampleFile, write_record
-from experiments.runs.timeline import Timeline
+from experiments.runs.timeline import StepSchedule
 from instruments.errors import InstrumentError
 from instruments.rig.devices import Devices
-from phantom.version import VERSION as RELEASE
+from phantom.core.version import VERSION as RELEASE
 
 FLUSH_INTERVAL, SYNC_INTERVAL = 0.2, 0.5  # s
 DISK_PATIENCE = 10.0  # s
@@ -25,9 +25,9 @@ UNFINISHED = "no end was recorded: the run is still going, or it was killed"
 class Recorder:
     """Writes one stretch of a run. `earlier` is the record of the run that it resumes."""
 
-    def __init__(self, folder: Path, plan: Plan, devices: Devices, earlier: dict[str, Any] | None) -> None:
+    def __init__(self, folder: Path, plan: RunPlan, devices: Devices, earlier: dict[str, Any] | None) -> None:
         self.folder = folder
-        self.timeline = Timeline(devices.sensors)
+        self.timeline = StepSchedule(devices.sensors)
         self._clock, self._devices = devices.clock, devices
         self.samples = SampleFile(folder, self.timeline.channels, resume=earlier is not None)
         self.record: dict[str, Any] = {

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from instruments.errors import InstrumentError
-from phantom.results import Result
+from phantom.core.results import Result
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,12 @@ from pydantic import ConfigDict, Field
 
 from experiments.protocols.schema import Protocol
 from experiments.runs.folder import RECORD, read_record
-from phantom.errors import InputError
-from phantom.files import PathLike
-from phantom.settings import Table
+from phantom.core.errors import InputError
+from phantom.core.files import PathLike
+from phantom.core.settings import TomlTable
 
 
-class _PlayedStep(Table):
+class _PlayedStep(TomlTable):
     model_config = ConfigDict(extra="ignore", strict=True)
 
     step: int = Field(ge=1)
@@ -21,7 +21,7 @@ class _PlayedStep(Table):
     skipped_s: float = Field(ge=0)
 
 
-class _Record(Table):
+class _Record(TomlTable):
     """The parts of run.json that resuming relies on."""
 
     model_config = ConfigDict(extra="ignore")

@@ -9,7 +9,7 @@ from instruments.errors import InstrumentError
 from instruments.rig.devices import Devices
 from instruments.sensors.sensor import Row, Sensor
 from models.constants import MMHG
-from phantom.units import display_unit, from_si
+from phantom.core.units import display_unit, from_si
 
 LISTEN_TIME = 1.0  # s
 

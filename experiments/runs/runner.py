@@ -7,7 +7,7 @@ from concurrent.futures import Future
 from contextlib import suppress
 from typing import Any
 
-from experiments.protocols.check import Plan, Route
+from experiments.protocols.check import Route, RunPlan
 from experiments.runs.actuator import Actuator
 from experiments.runs.recorder import Recorder
 from experiments.runs.result import RunInterrupted, RunResult, RunStopped, Status
@@ -17,7 +17,7 @@ from instruments.errors import InstrumentError
 from instruments.rig.devices import Devices
 from instruments.sensors.sensor import Row, Sensor
 from models.constants import MMHG
-from phantom.twin.steps import Step
+from phantom.core.steps import Step
 
 STATUS_INTERVAL = 0.25  # s
 
@@ -39,7 +39,7 @@ class Runner:
 
     def __init__(
         self,
-        plan: Plan,
+        plan: RunPlan,
         devices: Devices,
         recorder: Recorder,
         *,

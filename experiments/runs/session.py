@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from experiments.protocols.check import Plan, check_protocol
+from experiments.protocols.check import RunPlan, check_protocol
 from experiments.protocols.schema import Protocol, load_protocol
 from experiments.runs.folder import check_unused
 from experiments.runs.recorder import Recorder
@@ -18,8 +18,8 @@ from instruments.rig.ports import Ports
 from instruments.rig.schema import Rig, load_rig
 from instruments.sensors.bmp388 import Bmp388
 from models.constants import MMHG
-from phantom.errors import InputError
-from phantom.files import PathLike
+from phantom.core.errors import InputError
+from phantom.core.files import PathLike
 
 OnStatus = Callable[[Status], None] | None
 
@@ -61,7 +61,7 @@ class Session(Closing):
 
     def play(
         self,
-        plan: Plan,
+        plan: RunPlan,
         out: PathLike,
         *,
         on_status: OnStatus = None,

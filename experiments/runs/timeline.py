@@ -13,7 +13,7 @@ WAIT = 0.1  # s that a row waits for the other sensors' next sample
 STALE = 1.5  # s from another sensor's nearest sample, beyond which its cell stays empty
 
 
-class Timeline:
+class StepSchedule:
     """The first sensor gives the rows and their times. The others are interpolated onto them, by arrival.
 
     Log time is `start` at the first row. A channel that two sensors have comes from the earlier one.

@@ -8,7 +8,7 @@ import numpy as np
 from instruments.errors import InstrumentError
 from instruments.rig.schema import Limits
 from models.constants import MMHG
-from phantom.twin.steps import Step
+from phantom.core.steps import Step
 
 FIRST_SAMPLE_TIME = 5.0  # s; many boards restart when their port is opened
 CLEAR_CHANGE = 5 * MMHG  # of the wanted pressure, which any working gauge shows

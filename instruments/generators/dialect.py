@@ -9,9 +9,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from phantom.errors import InputError
-from phantom.files import PathLike
-from phantom.settings import Frequency, Seconds, SettingsFile, Table, read_toml
+from phantom.core.errors import InputError
+from phantom.core.files import PathLike
+from phantom.core.settings import Frequency, Seconds, SettingsFile, TomlTable, read_toml
 
 _FOLDER = Path(str(files("instruments.generators") / "dialects"))
 MODELS = tuple(sorted(path.stem for path in _FOLDER.glob("*.toml")))
@@ -39,7 +39,7 @@ def _command(text: str) -> str:
 Command = Annotated[str, AfterValidator(_command)]
 
 
-class Setting(Table):
+class Setting(TomlTable):
     """How to write one setting and read it back.
 
     `words` lists the spellings of each choice: the first is sent, and any is accepted. `key` picks the value
@@ -53,7 +53,7 @@ class Setting(Table):
     unsure: bool = False
 
 
-class Upload(Table):
+class Upload(TomlTable):
     """How an arbitrary waveform is sent. `{value}` in `command` stands for the samples."""
 
     format: Literal["list", "block", "raw", "uni-t"]

@@ -12,8 +12,8 @@ from instruments.generators.upload import upload_message
 from instruments.links.link import Closing, Link
 from instruments.links.visa import VisaLink
 from models.checks import Floats, positive
-from phantom.errors import InputError
-from phantom.files import PathLike
+from phantom.core.errors import InputError
+from phantom.core.files import PathLike
 
 UPLOAD_PAUSE = 0.2  # s, which also tells a raw upload's end from the next command on a socket
 

@@ -14,7 +14,7 @@ from pyvisa import rname
 
 from instruments.errors import InstrumentError
 from instruments.links.link import Link
-from phantom.errors import InputError
+from phantom.core.errors import InputError
 
 TIMEOUT_MS = 2000
 CHUNK = 1 << 16

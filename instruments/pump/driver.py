@@ -9,8 +9,16 @@ from typing import Literal, NamedTuple, Self
 from instruments.errors import InstrumentError
 from instruments.links.link import Closing, LineSplitter, Link
 from instruments.links.visa import VisaLink
-from instruments.pump.registers import BOARDS, MANUAL, MBAR, PRESSURE_LOOP, PRESSURE_UNITS, Register, Source
-from phantom.errors import InputError
+from instruments.pump.registers import (
+    BOARDS,
+    MANUAL,
+    MBAR,
+    PRESSURE_LOOP,
+    PRESSURE_UNITS,
+    InputSource,
+    Register,
+)
+from phantom.core.errors import InputError
 
 MAX_POWER = 1.4  # W, the highest that any published driver allows
 REPLY_TIME = 1.0  # s
@@ -153,7 +161,7 @@ class DiscPump(Closing):
     def use_power(self, power: float) -> None:
         """Drive at a fixed `power` [W], with no pressure loop."""
         self.write(Register.SET_VALUE, _milliwatts(power))
-        self.write(Register.POWER_SOURCE, Source.SET_VALUE)
+        self.write(Register.POWER_SOURCE, InputSource.SET_VALUE)
         self.write(Register.MODE, MANUAL)
         self._setpoint = math.nan
 
@@ -161,7 +169,8 @@ class DiscPump(Closing):
         """Let the board hold a pressure, starting from zero. Gains are in its own units; None keeps its own."""
         self.write(Register.MODE, PRESSURE_LOOP)
         self.write(
-            Register.INPUT_SOURCE, Source.ANALOG_B if self._gauge == "analog" else Source.DIGITAL_PRESSURE
+            Register.INPUT_SOURCE,
+            InputSource.ANALOG_B if self._gauge == "analog" else InputSource.DIGITAL_PRESSURE,
         )
         self.follow_setpoint(0.0)
         for register, gain in ((Register.PROPORTIONAL, proportional), (Register.INTEGRAL, integral)):
@@ -173,7 +182,7 @@ class DiscPump(Closing):
     def follow_setpoint(self, pressure: float) -> None:
         """Have the loop follow the serial line, starting at `pressure` [Pa]."""
         self.write(Register.SET_VALUE, round(pressure / self.pressure_unit, 4))
-        self.write(Register.SETPOINT_SOURCE, Source.SET_VALUE)
+        self.write(Register.SETPOINT_SOURCE, InputSource.SET_VALUE)
         self._setpoint = pressure
 
     def set_pressure(self, pressure: float) -> None:
@@ -190,7 +199,7 @@ class DiscPump(Closing):
 
     def follow_analog(self) -> None:
         """Have the loop follow input C."""
-        self.write(Register.SETPOINT_SOURCE, Source.ANALOG_C)
+        self.write(Register.SETPOINT_SOURCE, InputSource.ANALOG_C)
         self._setpoint = None
 
     @property

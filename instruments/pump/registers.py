@@ -28,7 +28,7 @@ class Register(IntEnum):
     PRESSURE_UNIT = 58
 
 
-class Source(IntEnum):
+class InputSource(IntEnum):
     """Where a power, a setpoint or the loop's input comes from."""
 
     SET_VALUE = 0

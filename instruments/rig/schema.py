@@ -11,9 +11,9 @@ from instruments.pump.driver import MAX_POWER, Gauge
 from instruments.sensors.ldc_settings import LdcSettings, plan_ldc
 from instruments.sensors.logger import parse_columns
 from models.constants import MMHG
-from phantom.errors import InputError
-from phantom.files import PathLike
-from phantom.settings import Frequency, Pressure, Seconds, SettingsFile, Table, Unit, read_toml
+from phantom.core.errors import InputError
+from phantom.core.files import PathLike
+from phantom.core.settings import Frequency, Pressure, Seconds, SettingsFile, TomlTable, Unit, read_toml
 
 
 def _is_resource(name: str) -> str:
@@ -29,7 +29,7 @@ def _is_stream(name: str) -> str:
 Stream = Annotated[str, AfterValidator(_is_stream)]
 
 
-class GeneratorTable(Table):
+class GeneratorTable(TomlTable):
     """`model` is a built-in dialect, or a dialect file."""
 
     model: str
@@ -42,7 +42,7 @@ class GeneratorTable(Table):
         return self
 
 
-class PumpTable(Table):
+class PumpTable(TomlTable):
     """The gains are those of the board's pressure loop, in its own units. Left out, the board keeps its own."""
 
     model: Literal["lee"] = "lee"
@@ -53,7 +53,7 @@ class PumpTable(Table):
     integral: float | None = Field(default=None, ge=0)
 
 
-class LoggerTable(Table):
+class LoggerTable(TomlTable):
     """`scale` gives a raw column its gain and offset."""
 
     resource: Stream
@@ -72,7 +72,7 @@ class LoggerTable(Table):
         return [column.name for column in parse_columns(self.columns, self.scale)]
 
 
-class LdcTable(Table):
+class LdcTable(TomlTable):
     """An LDC1612: on TI's evaluation board at `resource`, or on an I2C `bus`."""
 
     resource: Stream | None = None
@@ -98,7 +98,7 @@ class LdcTable(Table):
         return plan_ldc(**self.model_dump(exclude={"resource", "bus", "address"}))
 
 
-class BmpTable(Table):
+class BmpTable(TomlTable):
     """A BMP388 on an I2C `bus`. Without `ambient`, the pressure at the start is taken as zero."""
 
     bus: int = Field(ge=0)
@@ -107,7 +107,7 @@ class BmpTable(Table):
     ambient: Annotated[float, Unit("kPa")] | None = Field(default=None, ge=30e3, lt=125e3)
 
 
-class Limits(Table):
+class Limits(TomlTable):
     """When a run stops. `silence` is the gauge's longest, and `fill_time` what the pump gets to raise a pressure."""
 
     pressure: Pressure = Field(default=200 * MMHG, gt=0)

@@ -9,7 +9,7 @@ from instruments.errors import InstrumentError
 from instruments.links.i2c import Registers
 from instruments.sensors.sensor import Poller, Row, Sensor
 from models.constants import MMHG, ZERO_CELSIUS
-from phantom.errors import InputError
+from phantom.core.errors import InputError
 
 CHIP_ID, ERROR, STATUS, DATA, POWER, OVERSAMPLING, DATA_RATE, FILTER = 0, 2, 3, 4, 0x1B, 0x1C, 0x1D, 0x1F
 CALIBRATION, COMMAND, SOFT_RESET, CONTINUOUS, PRESSURE_READY = 0x31, 0x7E, 0xB6, 0x33, 0x20
@@ -20,7 +20,7 @@ _POWERS_OF_TWO = (8, -30, -48, -20, -29, -32, -37, 3, -6, -8, -15, -48, -48, -65
 
 
 @dataclass(frozen=True)
-class Calibration:
+class TrimCoefficients:
     """A chip's own coefficients, scaled as in Bosch's datasheet."""
 
     temperature: tuple[float, ...]
@@ -86,7 +86,7 @@ class Bmp388(Sensor):
         registers = self._registers
         registers.write(COMMAND, bytes([SOFT_RESET]))
         registers.clock.sleep(0.005)
-        self._calibration = Calibration.unpack(registers.read(CALIBRATION, 21))
+        self._calibration = TrimCoefficients.unpack(registers.read(CALIBRATION, 21))
         divider = math.floor(math.log2(200 / rate))
         period = 0.005 * 2**divider
         oversampling = max(

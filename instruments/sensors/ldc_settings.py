@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from models.checks import DomainError
 from models.coil import ldc, tank
-from phantom.errors import InputError
+from phantom.core.errors import InputError
 
 DATA, RCOUNT, OFFSET, SETTLECOUNT, DIVIDERS, DRIVE = 0x00, 0x08, 0x0C, 0x10, 0x14, 0x1E  # plus the channel
 STATUS, ERROR_CONFIG, CONFIG, MUX_CONFIG, MANUFACTURER_ID, DEVICE_ID = 0x18, 0x19, 0x1A, 0x1B, 0x7E, 0x7F

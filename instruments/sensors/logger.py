@@ -8,9 +8,9 @@ from typing import Any, NamedTuple, Self
 from instruments.links.link import LineSplitter, Link
 from instruments.links.visa import VisaLink
 from instruments.sensors.sensor import ArrivalTimes, Row, Sensor
-from phantom.errors import InputError
-from phantom.recordings.channels import SI_UNITS
-from phantom.units import conversion
+from phantom.core.errors import InputError
+from phantom.core.units import conversion
+from phantom.io.recordings.channels import SI_UNITS
 
 SKIP = "-"
 MAX_JUMP = 2.0  # s that a stamp may gain on the host's clock before the next line has to confirm it
@@ -18,7 +18,7 @@ _LABEL = re.compile(rb"[A-Za-z_]\w*\s*[:=]\s*")
 _COUNTER_SIZES = (2**32, 2**16)
 
 
-class Column(NamedTuple):
+class LoggerColumn(NamedTuple):
     """One field of a line: SI value = field * gain + offset."""
 
     place: int
@@ -28,9 +28,9 @@ class Column(NamedTuple):
     offset: float
 
 
-def parse_columns(columns: Sequence[str], scale: Mapping[str, Sequence[float]]) -> list[Column]:
+def parse_columns(columns: Sequence[str], scale: Mapping[str, Sequence[float]]) -> list[LoggerColumn]:
     """Check texts such as 'pressure:mmHg'. `scale` holds a gain and an offset that take a raw field to its unit."""
-    parsed: dict[str, Column] = {}
+    parsed: dict[str, LoggerColumn] = {}
     for place, text in enumerate(columns):
         name, _, unit = (part.strip() for part in text.partition(":"))
         name = name.lower()
@@ -44,7 +44,7 @@ def parse_columns(columns: Sequence[str], scale: Mapping[str, Sequence[float]]) 
                 f"the column {text!r} needs a unit of its kind, such as '{name}:{SI_UNITS[name]}'"
             )
         raw_gain, raw_offset = scale.get(name, (1.0, 0.0))
-        parsed[name] = Column(place, name, si_unit, raw_gain * gain, raw_offset * gain + offset)
+        parsed[name] = LoggerColumn(place, name, si_unit, raw_gain * gain, raw_offset * gain + offset)
     if unknown := scale.keys() - parsed.keys():
         raise InputError(f"the scale of {min(unknown)!r} belongs to no column")
     if not parsed.keys() - {"time"}:

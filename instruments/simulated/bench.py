@@ -22,13 +22,13 @@ from instruments.simulated.sensors import (
     SimulatedLdc,
     SimulatedLogger,
 )
-from instruments.simulated.tube import ATMOSPHERE, BLEED, Tube
+from instruments.simulated.tube import ATMOSPHERE, BLEED, PumpedTube
 from models.checks import Floats, positive
 from models.coil import tank
 from models.constants import MMHG
+from phantom.core.errors import InputError
+from phantom.core.files import PathLike
 from phantom.description.schema import Phantom, load_phantom
-from phantom.errors import InputError
-from phantom.files import PathLike
 from phantom.twin.readout import LDC_CLOCK, noisy_frequency
 
 Fault = Literal[
@@ -65,7 +65,7 @@ class SimulatedBench(Ports):
         self.clock: SimulatedClock = SimulatedClock(self._advance, tick)
         self._gauge_noise, self._tank_noise = np.random.default_rng(seed).spawn(2)
         self._stride = math.ceil(MIN_STEP_RATE / float(positive("rate", rate, "Hz")))
-        self.tube = Tube(self.phantom, 1 / (rate * self._stride), keep_motion=keep_motion)
+        self.tube = PumpedTube(self.phantom, 1 / (rate * self._stride), keep_motion=keep_motion)
         self.generator = SimulatedGenerator(self.clock.now)
         self.pump = SimulatedPump(self.clock.now, stream_rate)
         self.logger = SimulatedLogger(self._sample)

@@ -147,7 +147,7 @@ class SimulatedBmp(_Chip):
         super().__init__("simulated BMP388", clock, measure)
         self._held = {bmp388.CHIP_ID: 0x50}
         self._raw = np.linspace(2**24 - 1, 0, 4097)
-        calibration = bmp388.Calibration.unpack(_CALIBRATION)
+        calibration = bmp388.TrimCoefficients.unpack(_CALIBRATION)
         self._pressures = np.array([calibration.compensate(raw, _RAW_TEMPERATURE)[0] for raw in self._raw])
 
     def write(self, register: int, data: bytes) -> None:

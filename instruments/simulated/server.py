@@ -13,7 +13,7 @@ from instruments.links.link import Closing
 from instruments.rig.schema import Rig
 from instruments.simulated.bench import SimulatedBench
 from instruments.simulated.device import ByteDevice
-from phantom.errors import InputError
+from phantom.core.errors import InputError
 
 INTERVAL = 0.005  # s between deliveries
 

@@ -8,7 +8,7 @@ import xarray as xr
 from models.checks import Floats
 from models.constants import MMHG
 from phantom.description.schema import Phantom
-from phantom.recordings.channels import make_recording
+from phantom.io.recordings.channels import make_recording
 from phantom.twin.motion import MovingWall
 
 FREE_FLOW = 18e-6  # m^3/s a watt, against no pressure
@@ -19,7 +19,7 @@ ATMOSPHERE = 101_325.0  # Pa
 _GRID = 1 * MMHG
 
 
-class Tube:
+class PumpedTube:
     """Pressure follows the pump step by step. The wall follows in blocks, when a sensor asks."""
 
     def __init__(self, phantom: Phantom, step: float, *, keep_motion: bool) -> None:

@@ -7,20 +7,20 @@ import numpy as np
 import xarray as xr
 
 from models.checks import Floats
-from phantom.agreement import MIN_PAIRS, bland_altman
 from phantom.characterization.sensor.clock import Guide
 from phantom.characterization.sensor.references import Reference, place
 from phantom.characterization.series.cycles import find_cycles
 from phantom.characterization.series.overview import MAX_CELLS, spanning_grid
 from phantom.characterization.series.track import BLOCK_ROWS, Track
 from phantom.characterization.sources import Input, name_of
-from phantom.errors import InputError
-from phantom.recordings.channels import SI_UNITS
-from phantom.recordings.options import ReadOptions
-from phantom.recordings.read import read_recording
-from phantom.results import Result
-from phantom.twin.motion import Clock
-from phantom.units import display_unit, from_si
+from phantom.core.clocks import Clock
+from phantom.core.errors import InputError
+from phantom.core.results import Result
+from phantom.core.units import display_unit, from_si
+from phantom.io.recordings.channels import SI_UNITS
+from phantom.io.recordings.options import ReadOptions
+from phantom.io.recordings.read import read_recording
+from phantom.numerics.agreement import MIN_PAIRS, bland_altman
 
 
 @dataclass(repr=False)

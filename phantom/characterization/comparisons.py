@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from models.checks import Floats
-from phantom.agreement import MIN_PAIRS
 from phantom.characterization.findings import Findings
 from phantom.characterization.series.track import GAP_STEPS, Samples
+from phantom.numerics.agreement import MIN_PAIRS
 
 
 class Pair(NamedTuple):

@@ -15,8 +15,8 @@ from phantom.characterization.series.track import Track
 from phantom.characterization.sources import InputFile
 from phantom.characterization.wall.mechanics import Mechanics
 from phantom.characterization.wall.properties import WallProperties
+from phantom.core.files import PathLike
 from phantom.description.schema import Phantom
-from phantom.files import PathLike
 
 RANGE_MARGIN = 0.02  # of the calibrated span, so that noise at its ends raises no flag
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from phantom.characterization.findings import Findings
+from phantom.core.errors import InputError
 from phantom.description.schema import Phantom
-from phantom.errors import InputError
 
 _POINTS = 9
 

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 
 import xarray as xr
 
-from phantom.errors import InputError
-from phantom.files import PathLike
+from phantom.core.errors import InputError
+from phantom.core.files import PathLike
 
 if TYPE_CHECKING:
-    from phantom.laser.lever_file import LeverFile
-    from phantom.ultrasound.scan import ScanOptions
-    from phantom.ultrasound.speeds import Speeds
+    from phantom.io.scans.scan import ScanOptions
+    from phantom.measure.laser.lever_file import LeverFile
+    from phantom.measure.ultrasound.speeds import Speeds
 
 _TABLES = (".csv", ".tsv", ".txt", ".log", ".dat", ".nc", ".xlsx", ".gz", ".lvm", ".tdms")
 _SCAN_SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".npy", ".npz", ".dcm")
@@ -33,10 +33,10 @@ class Imaging:
         if suffix in _TABLES or any((path / name).exists() for name in ("samples.csv", "result.nc")):
             return None
         # OpenCV and pydicom are slow to import, and most references are tables.
-        from phantom.laser.measure import measure_video
-        from phantom.ultrasound.measure import measure_scan
-        from phantom.ultrasound.readers.read import is_dicom
-        from phantom.video.frames import VIDEO_SUFFIXES
+        from phantom.io.scans.read import is_dicom
+        from phantom.io.video.frames import VIDEO_SUFFIXES
+        from phantom.measure.laser.measure import measure_video
+        from phantom.measure.ultrasound.measure import measure_scan
 
         is_film = suffix in VIDEO_SUFFIXES or path.is_dir()
         if is_film and self.lever is not None:

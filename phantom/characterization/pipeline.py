@@ -23,15 +23,15 @@ from phantom.characterization.series.track import Track
 from phantom.characterization.sources import Input, Progress, open_inputs
 from phantom.characterization.wall.mechanics import Mechanics, fit_mechanics
 from phantom.characterization.wall.properties import wall_properties
+from phantom.core.errors import InputError
+from phantom.core.files import PathLike
 from phantom.description.schema import Phantom, load_phantom
-from phantom.errors import InputError
-from phantom.files import PathLike
-from phantom.recordings.options import ReadOptions
+from phantom.io.recordings.options import ReadOptions
 
 if TYPE_CHECKING:
-    from phantom.laser.lever_file import LeverFile
-    from phantom.ultrasound.scan import ScanOptions
-    from phantom.ultrasound.speeds import Speeds
+    from phantom.io.scans.scan import ScanOptions
+    from phantom.measure.laser.lever_file import LeverFile
+    from phantom.measure.ultrasound.speeds import Speeds
 
 
 @threadpool_limits.wrap(limits=1, user_api="blas")  # the matrices are narrow, so more threads only wait

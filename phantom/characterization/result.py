@@ -15,10 +15,10 @@ from phantom.characterization.fitted_phantom import fitted_phantom
 from phantom.characterization.sensor.calibration import Calibration
 from phantom.characterization.sensor.paper import solenoid_estimate
 from phantom.characterization.summary import summarize
-from phantom.files import PathLike, whole_folder, write_json
-from phantom.recordings.channels import SI_UNITS, make_recording
-from phantom.recordings.write import write_recording
-from phantom.results import Result, summary_text
+from phantom.core.files import PathLike, whole_folder, write_json
+from phantom.core.results import Result, summary_text
+from phantom.io.recordings.channels import SI_UNITS, make_recording
+from phantom.io.recordings.write import write_recording
 
 BAD_SAMPLE, BEYOND_CALIBRATION = 1, 2
 _DETAILS = (

@@ -15,12 +15,12 @@ from phantom.characterization.imaging import Imaging
 from phantom.characterization.sensor.references import Reference
 from phantom.characterization.series.log import Log, Source, join_logs, read_source
 from phantom.characterization.series.roles import LOADS, SENSORS, SIZES
+from phantom.core.errors import InputError
+from phantom.core.files import PathLike, sha256
 from phantom.description.schema import Phantom
-from phantom.errors import InputError
-from phantom.files import PathLike, sha256
-from phantom.recordings.ldc import require_inductance
-from phantom.recordings.options import ReadOptions
-from phantom.recordings.read import read_blocks
+from phantom.io.recordings.ldc import require_inductance
+from phantom.io.recordings.options import ReadOptions
+from phantom.io.recordings.read import read_blocks
 
 Input = PathLike | xr.Dataset
 Progress = Callable[[float], None]

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from models.constants import MMHG
-from phantom.agreement import bland_altman
 from phantom.characterization.comparisons import Pair, paired_sizes
 from phantom.characterization.findings import Findings
 from phantom.characterization.sensor.calibrate import form_name
@@ -16,8 +15,9 @@ from phantom.characterization.sensor.sensing import Sensing
 from phantom.characterization.series.roles import key_unit, shown_scale
 from phantom.characterization.wall.mechanics import Mechanics
 from phantom.characterization.wall.properties import WallProperties
-from phantom.results import Estimate, entries
-from phantom.version import VERSION
+from phantom.core.results import Estimate, entries
+from phantom.core.version import VERSION
+from phantom.numerics.agreement import bland_altman
 
 FORMAT_VERSION = 1
 Section = dict[str, Any]

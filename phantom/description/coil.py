@@ -12,8 +12,8 @@ from models.checks import DomainError, Floats
 from models.coil import path, rings, solenoid
 from models.coil.braid import axial_stretch
 from models.interpolation import smooth_curve
-from phantom.errors import InputError
-from phantom.settings import Angle, Length, Table, Unit
+from phantom.core.errors import InputError
+from phantom.core.settings import Angle, Length, TomlTable, Unit
 
 CoilModel = Literal["solenoid", "nagaoka", "path", "measured"]
 _NEEDS = {
@@ -24,14 +24,14 @@ _NEEDS = {
 }
 
 
-class CoilPoint(Table):
+class CoilPoint(TomlTable):
     """The inductance at one outer diameter."""
 
     diameter: Length = Field(gt=0)
     inductance: Annotated[float, Unit("nH")] = Field(gt=0)
 
 
-class Coil(Table):
+class Coil(TomlTable):
     """The winding: its angle from the axis, and how many times the wire runs the tube's length.
 
     A `measured` coil needs only its points.

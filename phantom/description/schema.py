@@ -12,11 +12,11 @@ from models.checks import Floats
 from models.constants import WATER_DENSITY
 from models.wall import section
 from models.wall.law import WallLaw
+from phantom.core.errors import InputError
+from phantom.core.files import PathLike
+from phantom.core.settings import Length, SettingsFile, TomlTable, Unit
 from phantom.description.coil import Coil, CoilPoint
 from phantom.description.wall import Creep, Wall, WallPoint
-from phantom.errors import InputError
-from phantom.files import PathLike
-from phantom.settings import Length, SettingsFile, Table, Unit
 
 __all__ = [
     "PUBLISHED",
@@ -35,7 +35,7 @@ __all__ = [
 PUBLISHED = ("tube-1", "tube-2", "tube-3", "tube-4", "wrist")
 
 
-class Tube(Table):
+class Tube(TomlTable):
     """The relaxed geometry. `diameter` is the outer one, which a caliper, the laser and the coil see."""
 
     diameter: Length = Field(gt=0)
@@ -59,14 +59,14 @@ class Tube(Table):
         return float(section.wall_area(outer=self.diameter, lumen=self.lumen))
 
 
-class Tank(Table):
+class Tank(TomlTable):
     """The circuit. `capacitance` includes strays, and `lead_inductance` is all that the coil model leaves out."""
 
     capacitance: Annotated[float, Unit("pF")] = Field(gt=0)
     lead_inductance: Annotated[float, Unit("nH")] = Field(default=0.0, ge=0)
 
 
-class Liquid(Table):
+class Liquid(TomlTable):
     """What fills the tube when a wave travels along it."""
 
     density: Annotated[float, Unit("kg/m^3")] = Field(default=WATER_DENSITY, gt=0)

@@ -15,27 +15,27 @@ from models.wall.law import LumenCurve, OuterCurve, WallLaw
 from models.wall.rubber import Rubber
 from models.wall.thick import Braid, ThickTube
 from models.wall.viscoelastic import PronySolid
-from phantom.settings import Length, Pressure, Seconds, Table, Unit
+from phantom.core.settings import Length, Pressure, Seconds, TomlTable, Unit
 
 Stress = Annotated[float, Unit("kPa")]
 LawName = Literal["apparent", "lame", "neo-hookean", "yeoh", "braided", "langewouters", "measured"]
 
 
-class Creep(Table):
+class Creep(TomlTable):
     """One delayed part of the wall's response to a step."""
 
     share: float = Field(ge=0, lt=1)
     time_constant: Seconds = Field(gt=0)
 
 
-class WallPoint(Table):
+class WallPoint(TomlTable):
     """The outer diameter at one pressure, once creep has ended."""
 
     pressure: Pressure
     diameter: Length = Field(gt=0)
 
 
-class Wall(Table):
+class Wall(TomlTable):
     """The wall's relaxed law and its creep. Each law takes its own keys, and refuses the others.
 
     The `apparent` law is the thin wall at the outer diameter, so its modulus sums up rubber and braid.

@@ -14,14 +14,14 @@ from phantom.description.coil import Coil
 _STEP = 1e-5  # of the diameter, for the slope
 
 
-class Response(NamedTuple):
+class CoilResponse(NamedTuple):
     """A coil's inductance [H] and its dL/dD [H/m], as wound."""
 
     inductance: float
     sensitivity: float
 
 
-def coil_response(coil: Coil, *, diameter: float, length: float, free: bool = False) -> Response:
+def coil_response(coil: Coil, *, diameter: float, length: float, free: bool = False) -> CoilResponse:
     """The response of a coil wound at `diameter` over `length` [m]. A `free` braid shortens as it widens."""
     positive("diameter", diameter, "m")
     positive("length", length, "m")
@@ -34,7 +34,7 @@ def coil_response(coil: Coil, *, diameter: float, length: float, free: bool = Fa
         ]
     else:
         values = list(coil.inductance(sizes, wound=diameter, length=length, free=free))
-    return Response(
+    return CoilResponse(
         float(values[0]), float(3 * values[0] - 4 * values[1] + values[2]) / (2 * _STEP * diameter)
     )
 

@@ -4,13 +4,13 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from phantom.core.results import Result
 from phantom.description.schema import Phantom
 from phantom.design.casting import Casting
 from phantom.design.search import WallChoice, wall_choices, wind
 from phantom.design.spread import Spread, casting_spread
 from phantom.design.target import Target, Tolerances, Workshop
 from phantom.design.tube import ballooning
-from phantom.results import Result
 
 FORMAT_VERSION = 1
 

@@ -10,11 +10,11 @@ from scipy.optimize import brentq
 from models.checks import DomainError
 from models.constants import MMHG
 from models.wall.thick import Braid
+from phantom.core.errors import InputError
+from phantom.description.materials import CATALOGUE, find_material
 from phantom.description.schema import Coil, Wall
 from phantom.design.casting import Casting
-from phantom.design.materials import CATALOGUE, find_material
 from phantom.design.target import Target, Workshop
-from phantom.errors import InputError
 
 BALLOON_MARGIN = 1.25  # the limit over the highest pressure
 LARGEST_STRETCH = 1.5  # of the lumen, at the highest pressure

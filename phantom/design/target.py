@@ -7,13 +7,13 @@ from pydantic import Field, model_validator
 
 from models.constants import MMHG, WATER_DENSITY
 from models.wall.law import WallLaw
+from phantom.core.settings import Angle, Frequency, Length, Pressure, TomlTable, Unit
 from phantom.description.wall import Stress
-from phantom.settings import Angle, Frequency, Length, Pressure, Table, Unit
 
 Share = Annotated[float, Unit("%")]
 
 
-class Target(Table):
+class Target(TomlTable):
     """The relaxed `lumen`, the pressure range, and one of three ways to say how stiff the tube should be.
 
     `wave_speed` holds at the middle of the range. `distension` is the lumen's growth over the range as a share
@@ -54,7 +54,7 @@ class Target(Table):
         return {"wave_speed": speed, "distension": float(high / low - 1), "excursion": float(high - low)}
 
 
-class Workshop(Table):
+class Workshop(TomlTable):
     """The choices that the design takes as given.
 
     With a `modulus` the rubber is the user's own, and `material` only names it. A `slack` winding is laid loosely
@@ -83,7 +83,7 @@ class Workshop(Table):
         return self
 
 
-class Tolerances(Table):
+class Tolerances(TomlTable):
     """Bounds that hold for 95 % of castings. The errors are taken to be normal and independent."""
 
     lumen: Length = Field(default=0.05e-3, ge=0)

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from models.checks import Floats, positive
 from models.wall.rubber import Rubber
-from phantom.errors import InputError
-from phantom.fitting import FoldedFit, around, clearly_better, even_folds, solve
-from phantom.results import Estimate, Result, entries
+from phantom.core.errors import InputError
+from phantom.core.results import Estimate, Result, entries
+from phantom.numerics.fitting import FoldedFit, around, clearly_better, even_folds, solve
 
 MAX_STRAIN = 1.0  # a phantom's wall stays well inside this
 _LAWS = {"neo-hookean": 1, "yeoh-2": 2, "yeoh-3": 3}

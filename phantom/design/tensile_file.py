@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from models.checks import Floats, positive
-from phantom.errors import InputError
-from phantom.files import PathLike
-from phantom.recordings.read import ReadOptions, read_table
+from phantom.core.errors import InputError
+from phantom.core.files import PathLike
+from phantom.io.recordings.read import ReadOptions, read_table
 
 
 class TensileTest(NamedTuple):

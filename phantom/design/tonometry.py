@@ -11,9 +11,9 @@ from models.checks import Floats, non_negative, positive
 from models.constants import MMHG
 from models.wall import lame
 from models.wall.tonometry import Tonometer
+from phantom.core.errors import InputError
+from phantom.core.results import Result
 from phantom.description.schema import Phantom
-from phantom.errors import InputError
-from phantom.results import Result
 
 _STEPS = 401
 

@@ -12,8 +12,8 @@ from models.wall.law import LumenCurve, WallLaw
 from models.wall.rubber import Rubber
 from models.wall.thick import ThickTube
 from models.waves.speed import bramwell_hill, distensibility, moens_korteweg
+from phantom.core.errors import InputError
 from phantom.description.wall import Wall
-from phantom.errors import InputError
 
 _THIN = ("thin", "hughes")
 _SMALL_STRAIN = (*_THIN, "lame")

@@ -13,14 +13,15 @@ from models.checks import Floats
 from models.coil import tank
 from models.constants import MMHG, ZERO_CELSIUS
 from models.lag import first_order_lag
+from phantom.core.clocks import Clock
+from phantom.core.errors import InputError
+from phantom.core.settings import Frequency, Pressure, Seconds, TomlTable, Unit
+from phantom.core.steps import Step, total_duration
 from phantom.description.operating_point import mean_loaded_pressure
 from phantom.description.schema import Phantom
-from phantom.errors import InputError
-from phantom.recordings.channels import make_recording
-from phantom.settings import Frequency, Pressure, Seconds, Table, Unit
-from phantom.twin.motion import BLOCK_ROWS, PUMP_LAG, Clock, drawn_clock, motion_blocks, random_stream
+from phantom.io.recordings.channels import make_recording
+from phantom.twin.motion import BLOCK_ROWS, PUMP_LAG, drawn_clock, motion_blocks, random_stream
 from phantom.twin.readout import LDC_CLOCK, RELATIVE_NOISE, noisy_frequency
-from phantom.twin.steps import Step, total_duration
 
 MAX_ROWS = 2_000_000_000
 MAX_REFERENCE_ROWS = 5_000_000
@@ -29,7 +30,7 @@ _HOUR = 3600.0
 Kelvins = Annotated[float, Unit("K")]
 
 
-class Conditions(Table):
+class Conditions(TomlTable):
     """The bench and its faults. The drift rate and the times of sunlight and warm-up are the paper's.
 
     A clock's offset or skew that is left out is drawn from the seed.

@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from phantom.files import PathLike, whole_folder, write_json
-from phantom.recordings.write import write_recording
+from phantom.core.files import PathLike, whole_folder, write_json
+from phantom.io.recordings.write import write_recording
 from phantom.twin.bench import Bench
 from phantom.twin.readout import LDC_CLOCK
 

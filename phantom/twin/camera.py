@@ -8,9 +8,9 @@ import cv2
 import numpy as np
 
 from models.checks import Floats, between, non_negative, positive
-from phantom.errors import InputError
-from phantom.video.stills import Image
-from phantom.video.writer import Codec
+from phantom.core.errors import InputError
+from phantom.io.video.stills import Image
+from phantom.io.video.writer import Codec
 
 _GAMMA = 2.2
 _ROOM_LIGHT = 0.16  # of the sensor's full scale, on white paper
@@ -59,7 +59,7 @@ class Camera:
         return max(self.height / 300, 2.5) if self.spot_width is None else self.spot_width
 
 
-class Scene:
+class ScaleView:
     """Draws frames of a scale that shows the heights from `low` to `high` [m]."""
 
     def __init__(self, camera: Camera, low: float, high: float, rng: np.random.Generator) -> None:

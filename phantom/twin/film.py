@@ -10,14 +10,14 @@ import xarray as xr
 
 from models.checks import Floats, between
 from models.lever import Lever
-from phantom.files import PathLike, whole_folder
-from phantom.laser.lever_file import Caliper, LeverFile, Mark, Scale, Uncertainty
-from phantom.recordings.channels import make_recording
-from phantom.recordings.write import write_recording
-from phantom.twin.camera import Camera, Scene
-from phantom.twin.motion import Clock
-from phantom.video.stills import Image
-from phantom.video.writer import SUFFIXES, write_video
+from phantom.core.clocks import Clock
+from phantom.core.files import PathLike, whole_folder
+from phantom.io.recordings.channels import make_recording
+from phantom.io.recordings.write import write_recording
+from phantom.io.video.stills import Image
+from phantom.io.video.writer import SUFFIXES, write_video
+from phantom.measure.laser.lever_file import Caliper, LeverFile, Mark, Scale, Uncertainty
+from phantom.twin.camera import Camera, ScaleView
 
 MAX_DURATION = 2 * 3600.0  # s
 # Steffensen et al. (2022) give the lengths; the uncertainties are what a tape and a caliper would leave.
@@ -62,7 +62,7 @@ def film_motion(
     lever = Lever(**_LENGTHS).through(diameter=caliper.diameter, height=0.0)
     true_height = lever.height(true_diameter)
     height = np.interp(clock.to_log(time), log_time, true_height)
-    scene = Scene(camera, float(height.min()), float(height.max()), rng)
+    scene = ScaleView(camera, float(height.min()), float(height.max()), rng)
     shifts = _shake(time, camera.shake, rng)
     start, end = camera.hidden or (math.inf, math.inf)
     hidden = (time >= start) & (time < end)

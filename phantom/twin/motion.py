@@ -1,7 +1,6 @@
 """How the twin's wall moves, and the clocks of the instruments that watch it."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
@@ -9,24 +8,13 @@ from numpy.typing import ArrayLike
 
 from models.checks import Floats, positive
 from models.lag import first_order_lag
+from phantom.core.clocks import Clock
+from phantom.core.steps import Step, total_duration, wanted_pressure
 from phantom.description.schema import Phantom
-from phantom.recordings.channels import make_recording
-from phantom.twin.steps import Step, total_duration, wanted_pressure
+from phantom.io.recordings.channels import make_recording
 
 PUMP_LAG = 0.05  # s; assumed, since the paper gives none
 BLOCK_ROWS = 500_000
-
-
-@dataclass(frozen=True)
-class Clock:
-    """An instrument's own clock: log time = offset + own time * (1 + skew)."""
-
-    offset: float = 0.0
-    skew: float = 0.0
-
-    def to_log(self, own_time: ArrayLike) -> Floats:
-        """The log's time [s] at the instrument's time."""
-        return self.offset + np.asarray(own_time, float) * (1 + self.skew)
 
 
 def random_stream(seed: int, purpose: str) -> np.random.Generator:

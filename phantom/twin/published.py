@@ -1,7 +1,7 @@
 """The protocols of Steffensen et al. 2022, as steps."""
 
 from models.constants import MMHG
-from phantom.twin.steps import Step
+from phantom.core.steps import Step
 
 
 def _square(duration: float) -> Step:

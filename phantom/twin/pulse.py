@@ -11,9 +11,9 @@ from scipy.signal import lfilter
 
 from models.checks import DomainError, Floats, between, non_negative, positive
 from models.constants import MMHG
-from phantom.recordings.channels import make_recording
+from phantom.core.clocks import Clock
+from phantom.io.recordings.channels import make_recording
 from phantom.twin.heart import Beats, heartbeats
-from phantom.twin.motion import Clock
 
 MOST_SAMPLES = 20_000_000
 _FINE = 0.0005  # s; the step on which the shapes of waves are worked out

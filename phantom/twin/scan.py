@@ -10,10 +10,10 @@ from scipy.ndimage import gaussian_filter1d
 from models.acoustics import SCANNER_SPEED, reflection, shown_length, water_speed
 from models.checks import Floats, non_negative, positive
 from models.constants import WATER_DENSITY
-from phantom.errors import InputError
-from phantom.recordings.channels import make_recording
-from phantom.twin.motion import Clock
-from phantom.ultrasound.scan import check_size
+from phantom.core.clocks import Clock
+from phantom.core.errors import InputError
+from phantom.io.recordings.channels import make_recording
+from phantom.io.scans.scan import check_size
 
 _ROOM_WATER = float(water_speed(293.15))
 _RUBBER_DENSITY = 1040.0  # kg/m^3

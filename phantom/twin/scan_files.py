@@ -8,12 +8,12 @@ import xarray as xr
 from PIL import Image
 from pydicom import Dataset, FileMetaDataset, uid
 
-from phantom.errors import InputError
-from phantom.files import PathLike, whole_folder
-from phantom.recordings.write import write_recording
-from phantom.twin.motion import Clock
+from phantom.core.clocks import Clock
+from phantom.core.errors import InputError
+from phantom.core.files import PathLike, whole_folder
+from phantom.io.recordings.write import write_recording
+from phantom.io.scans import regions
 from phantom.twin.scan import Scanner, SimulatedScan, scan_motion
-from phantom.ultrasound.readers import regions
 
 _MOST_COLUMNS = 2**16 - 1  # of a DICOM picture
 # Attributes that an ultrasound image must carry even where they are unknown.

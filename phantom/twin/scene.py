@@ -10,14 +10,15 @@ import numpy as np
 import xarray as xr
 
 from models.constants import MMHG
+from phantom.core.clocks import Clock
+from phantom.core.errors import InputError
+from phantom.core.files import PathLike, whole_folder, write_json
+from phantom.core.steps import Step
 from phantom.description.schema import Phantom
-from phantom.errors import InputError
-from phantom.files import PathLike, whole_folder, write_json
-from phantom.recordings.write import write_recording
+from phantom.io.recordings.write import write_recording
 from phantom.twin.bench import Bench, flat_numbers
 from phantom.twin.bench_files import write_bench
-from phantom.twin.motion import Clock, drawn_clock, random_stream
-from phantom.twin.steps import Step
+from phantom.twin.motion import drawn_clock, random_stream
 from phantom.twin.views import VIEW_NAMES, View, Views
 
 FORMAT_VERSION = 1

@@ -11,11 +11,11 @@ from models.checks import Floats, non_negative, positive
 from models.constants import WATER_DENSITY
 from models.waves.line import Line, Reflecting, Windkessel
 from models.waves.womersley import WATER_VISCOSITY, womersley_number
+from phantom.core.errors import InputError
+from phantom.core.results import Result
+from phantom.core.steps import Step
 from phantom.description.schema import Phantom
-from phantom.errors import InputError
-from phantom.recordings.channels import make_recording
-from phantom.results import Result
-from phantom.twin.steps import Step
+from phantom.io.recordings.channels import make_recording
 
 MAX_ROWS = 5_000_000
 _SAMPLES = 8192  # in one period

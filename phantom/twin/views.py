@@ -4,13 +4,13 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from phantom.settings import Frequency, Length, Pressure, Seconds, Table, Unit
+from phantom.core.settings import Frequency, Length, Pressure, Seconds, TomlTable, Unit
 from phantom.twin.bench import Conditions
 
 Speed = Annotated[float, Unit("m/s")]
 
 
-class View(Table):
+class View(TomlTable):
     """An instrument on its own clock. An offset or skew that is left out is drawn from the seed."""
 
     offset: Seconds | None = None
@@ -82,7 +82,7 @@ class PulseView(View):
     noise: float | None = None
 
 
-class Views(Table):
+class Views(TomlTable):
     """Every instrument's settings."""
 
     bench: Conditions = Conditions()

@@ -3,8 +3,8 @@
 import numpy as np
 
 from models.constants import MMHG
-from phantom.recordings.channels import make_recording
-from phantom.recordings.options import ReadOptions
+from phantom.io.recordings.channels import make_recording
+from phantom.io.recordings.options import ReadOptions
 
 _COUNT = 142 / (2503287 - 465)
 REAL_SETS = {  # each author's calibration

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.ndimage import gaussian_filter, gaussian_filter1d
 from scipy.special import ndtr
 
-from phantom.ultrasound.readers.brightness import to_brightness
-from phantom.ultrasound.scan import Scan
+from phantom.io.scans.brightness import to_brightness
+from phantom.io.scans.scan import Scan
 
 DEPTH_STEP, TIME_STEP = 25e-6, 0.004
 STYLES = (

@@ -1,4 +1,10 @@
 import hashlib
+import os
+from pathlib import Path
+
+DATA = Path(os.environ.get("PHANTOM_DATA") or Path(__file__).resolve().parents[3] / "shared" / "data")
+FAILING = DATA.parent / "failing"
+SAMPLES = Path(__file__).parents[1] / "samples"
 
 
 def contents(folder):

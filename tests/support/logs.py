@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from models.constants import MMHG
-from phantom.errors import InputError
-from phantom.recordings.read import ReadOptions, read_recording
+from phantom.core.errors import InputError
+from phantom.io.recordings.read import ReadOptions, read_recording
 
 TIME = np.arange(40) * 0.25
 PRESSURE = 60.5 + np.arange(40) % 7  # mmHg
@@ -42,6 +42,6 @@ def assert_clean(recording, rows=slice(None)):
 
 def in_small_blocks(monkeypatch, size=300):
     """Make the reader meet a block's edge every few rows."""
-    monkeypatch.setattr("phantom.tables.text.chunks.CHUNK_BYTES", size)
-    monkeypatch.setattr("phantom.recordings.read._LEAST_BLOCK_ROWS", size // 20)
-    monkeypatch.setattr("phantom.tables.table.BLOCK_VALUES", size)
+    monkeypatch.setattr("phantom.io.tables.text.chunks.CHUNK_BYTES", size)
+    monkeypatch.setattr("phantom.io.recordings.read._LEAST_BLOCK_ROWS", size // 20)
+    monkeypatch.setattr("phantom.io.tables.table.BLOCK_VALUES", size)

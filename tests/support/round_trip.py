@@ -5,9 +5,9 @@ import xarray as xr
 
 from models.constants import MMHG
 from phantom.characterization.pipeline import characterize
+from phantom.core.steps import Step
 from phantom.design.search import wall_choices, wind
 from phantom.twin.bench import Bench, Conditions
-from phantom.twin.steps import Step
 
 
 def round_trip(target, workshop, seed=0):

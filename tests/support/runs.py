@@ -6,7 +6,7 @@ import numpy as np
 
 from experiments.protocols.schema import Protocol
 from models.constants import MMHG
-from phantom.twin.steps import Step
+from phantom.core.steps import Step
 
 
 def step(shape, duration, low=30, high=90, frequency=1.0):

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 import pytest
 
-from phantom.video.writer import write_video
+from phantom.io.video.writer import write_video
 
 TINTS = {"red": (0.1, 0.15, 1.0), "green": (0.15, 1.0, 0.1), "grey": (1.0, 1.0, 1.0), "pure red": (0, 0, 1.0)}
 SIZE = (240, 160)

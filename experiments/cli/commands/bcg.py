@@ -10,7 +10,7 @@ from experiments.cli.heart import Logs, PlotFile, check_outputs, read_together
 from experiments.cli.options import AsJson, Seed, quantity
 from experiments.cli.output import emit
 from experiments.cli.reading import reads_tables
-from phantom.recordings.options import ReadOptions
+from phantom.io.recordings.options import ReadOptions
 
 
 @reads_tables
@@ -32,8 +32,8 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Average a wrist or insole BCG, split it into modes, and draw its scalogram."""
-    from phantom.pulse.ballistic.study import analyse_bcg
-    from phantom.recordings.write import write_recording
+    from phantom.io.recordings.write import write_recording
+    from phantom.measure.pulse.ballistic.study import analyse_bcg
 
     check_outputs(logs, tables=[out], plot=plot)
     study = analyse_bcg(

@@ -9,8 +9,8 @@ from experiments.cli import scan_options as scan
 from experiments.cli.options import AsJson, OutFolder, quantity
 from experiments.cli.output import emit, progress, say
 from experiments.cli.reading import reads_coil_logs
-from phantom.recordings.options import ReadOptions
-from phantom.units import parse_quantity
+from phantom.core.units import parse_quantity
+from phantom.io.recordings.options import ReadOptions
 
 
 @reads_coil_logs
@@ -60,8 +60,8 @@ def command(
     """Calibrate the sensor, remove its drift, fit the wall, and write a report."""
     from experiments.report.characterization import write_report
     from phantom.characterization.pipeline import characterize
-    from phantom.files import check_folder
-    from phantom.ultrasound.scan import ScanOptions
+    from phantom.core.files import check_folder
+    from phantom.io.scans.scan import ScanOptions
 
     check_folder(out)
     own_reading = (

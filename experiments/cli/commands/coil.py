@@ -8,7 +8,7 @@ import typer
 from experiments.cli.options import AsJson
 from experiments.cli.output import emit
 from experiments.cli.sizes import size
-from phantom.errors import InputError
+from phantom.core.errors import InputError
 
 # What the docs assume for the published tubes.
 _WIRE_RADIUS, _LAYER_GAP = 0.13e-3, 0.6e-3

@@ -8,8 +8,8 @@ import typer
 from experiments.cli.options import AsJson, quantity
 from experiments.cli.output import emit
 from experiments.cli.reading import reads_coil_logs
-from phantom.files import check_picture
-from phantom.recordings.options import ReadOptions
+from phantom.core.files import check_picture
+from phantom.io.recordings.options import ReadOptions
 
 
 @reads_coil_logs

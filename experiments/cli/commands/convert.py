@@ -9,8 +9,8 @@ import typer
 from experiments.cli.options import AsJson
 from experiments.cli.output import emit, progress
 from experiments.cli.reading import reads_coil_logs
-from phantom.recordings.options import ReadOptions
-from phantom.results import readable
+from phantom.core.results import readable
+from phantom.io.recordings.options import ReadOptions
 
 
 @reads_coil_logs
@@ -21,12 +21,12 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Read any log, say what it holds, and save it as CSV or NetCDF."""
-    from phantom.recordings.read import read_blocks
-    from phantom.recordings.summary import Overview
-    from phantom.recordings.write import write_recording
-    from phantom.tables.opening import files_of
+    from phantom.io.recordings.read import read_blocks
+    from phantom.io.recordings.summary import RecordingSummary
+    from phantom.io.recordings.write import write_recording
+    from phantom.io.tables.opening import files_of
 
-    overview = Overview()
+    overview = RecordingSummary()
     with progress(f"Reading {source.name}") as advance:
         blocks = overview.watch(read_blocks(source, reading, advance))
         if out:

@@ -9,7 +9,7 @@ from experiments.cli.heart import PlotFile, check_outputs
 from experiments.cli.options import AsJson
 from experiments.cli.output import emit
 from experiments.cli.reading import reads_tables
-from phantom.recordings.options import ReadOptions
+from phantom.io.recordings.options import ReadOptions
 
 
 @reads_tables
@@ -44,9 +44,9 @@ def command(
 ) -> None:
     """Calibrate pressure from timing, and score it on later trials or left-out people."""
     from models.waves.transit import LAWS
-    from phantom.pulse.cuffless.from_timing import calibrate_timing
-    from phantom.pulse.cuffless.inputs import timing_rows
-    from phantom.recordings.read import read_table
+    from phantom.io.recordings.read import read_table
+    from phantom.measure.pulse.cuffless.from_timing import calibrate_timing
+    from phantom.measure.pulse.cuffless.inputs import timing_rows
 
     check_outputs(tables, plot=plot)
     rows = timing_rows(

@@ -10,7 +10,7 @@ from experiments.cli.heart import PlotFile, check_outputs
 from experiments.cli.options import AsJson, Seed
 from experiments.cli.output import emit
 from experiments.cli.reading import reads_tables
-from phantom.recordings.options import ReadOptions
+from phantom.io.recordings.options import ReadOptions
 
 
 @reads_tables
@@ -37,9 +37,9 @@ def command(
 
     --map, --scale and --rate apply to the listed recordings.
     """
-    from phantom.pulse.cuffless.from_shape import study_shape
-    from phantom.pulse.cuffless.inputs import listed_files, listed_readings
-    from phantom.recordings.read import read_table
+    from phantom.io.recordings.read import read_table
+    from phantom.measure.pulse.cuffless.from_shape import study_shape
+    from phantom.measure.pulse.cuffless.inputs import listed_files, listed_readings
 
     table = read_table(listing, replace(reading, maps=(), scales=(), rate=None))
     check_outputs([listing, *listed_files(table)], plot=plot)

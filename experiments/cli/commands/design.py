@@ -8,8 +8,8 @@ import typer
 from experiments.cli.options import AsJson
 from experiments.cli.output import emit
 from experiments.cli.sizes import size
-from phantom.errors import InputError
-from phantom.units import parse_quantity
+from phantom.core.errors import InputError
+from phantom.core.units import parse_quantity
 
 Q = float | None
 

@@ -7,7 +7,7 @@ import typer
 
 from experiments.cli.options import AsJson
 from experiments.cli.output import emit
-from phantom.errors import InputError
+from phantom.core.errors import InputError
 
 
 def command(

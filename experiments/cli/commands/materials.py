@@ -22,8 +22,8 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """List the silicones, gels and liquids of the catalogue."""
-    from phantom.design.materials import CATALOGUE, find_material
-    from phantom.results import readable
+    from phantom.core.results import readable
+    from phantom.description.materials import CATALOGUE, find_material
 
     warnings = ["A value that is unknown has no source in the catalogue, or does not apply."]
     if name is not None:

@@ -8,8 +8,8 @@ import typer
 from experiments.cli import scan_options as shared
 from experiments.cli.options import AsJson, quantity
 from experiments.cli.output import emit
-from phantom.errors import InputError
-from phantom.files import check_picture
+from phantom.core.errors import InputError
+from phantom.core.files import check_picture
 
 
 def command(
@@ -58,9 +58,9 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Follow both walls of a vessel through an ultrasound scan."""
-    from phantom.recordings.write import check_output, write_recording
-    from phantom.ultrasound.measure import measure_scan
-    from phantom.ultrasound.scan import ScanOptions
+    from phantom.io.recordings.write import check_output, write_recording
+    from phantom.io.scans.scan import ScanOptions
+    from phantom.measure.ultrasound.measure import measure_scan
 
     if out and not picture and not no_picture:
         picture = out.with_name(f"{out.stem}-walls.png")

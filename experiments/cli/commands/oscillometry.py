@@ -8,7 +8,7 @@ import typer
 from experiments.cli.options import AsJson, quantity
 from experiments.cli.output import emit
 from experiments.cli.reading import reads_tables
-from phantom.recordings.options import ReadOptions
+from phantom.io.recordings.options import ReadOptions
 
 
 @reads_tables
@@ -39,8 +39,8 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Read blood pressure from the pulses on a cuff's pressure ramp. For research, not for diagnosis."""
-    from phantom.oscillometry.analysis import analyse_cuff
-    from phantom.recordings.read import read_recording
+    from phantom.io.recordings.read import read_recording
+    from phantom.measure.cuff.analysis import analyse_cuff
 
     result = analyse_cuff(
         read_recording(log, reading),

@@ -9,7 +9,7 @@ from experiments.cli.heart import PlotFile, check_outputs
 from experiments.cli.options import AsJson
 from experiments.cli.output import emit
 from experiments.cli.reading import reads_tables
-from phantom.recordings.options import ReadOptions
+from phantom.io.recordings.options import ReadOptions
 
 
 @reads_tables
@@ -27,9 +27,9 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Tell the good channels of a PPG array from the bad, and combine them."""
-    from phantom.pulse.sensors.array import choose_channels
-    from phantom.recordings.read import read_recording
-    from phantom.recordings.write import write_recording
+    from phantom.io.recordings.read import read_recording
+    from phantom.io.recordings.write import write_recording
+    from phantom.measure.pulse.sensors.array import choose_channels
 
     check_outputs([log], tables=[out], plot=plot)
     choice = choose_channels(read_recording(log, reading), channel or ())

@@ -9,9 +9,9 @@ from experiments.cli.heart import Logs, PlotFile, check_outputs, read_together
 from experiments.cli.options import AsJson, quantity
 from experiments.cli.output import emit
 from experiments.cli.reading import reads_tables
-from phantom.errors import InputError
-from phantom.pulse.options import DETECTORS, NEAR_MARKS, PulseOptions
-from phantom.recordings.options import ReadOptions
+from phantom.core.errors import InputError
+from phantom.io.recordings.options import ReadOptions
+from phantom.measure.pulse.options import DETECTORS, NEAR_MARKS, PulseOptions
 
 _USUAL = PulseOptions()
 
@@ -58,9 +58,9 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Find beats, rhythm and timing in pressure, diameter, PPG, ECG, ICG, BCG and SCG."""
-    from phantom.pulse.analysis import analyse_pulse
-    from phantom.pulse.beats.waveform import typical_beat
-    from phantom.recordings.write import write_recording
+    from phantom.io.recordings.write import write_recording
+    from phantom.measure.pulse.analysis import analyse_pulse
+    from phantom.measure.pulse.beats.waveform import typical_beat
 
     if (low is None) != (high is None) or (low is not None and not save_beat):
         raise InputError("--low and --high go together, with --save-beat")

@@ -8,7 +8,7 @@ import typer
 from experiments.cli.options import AsJson, OutFolder, Seed
 from experiments.cli.output import emit
 from experiments.cli.running import ProtocolName, RigFile, SimulatedPhantom, choose_rig, reporting
-from phantom.errors import InputError
+from phantom.core.errors import InputError
 
 
 def command(

@@ -8,9 +8,9 @@ import typer
 from experiments.cli.options import AsJson, Scheduler, Workers
 from experiments.cli.output import emit, progress, say
 from experiments.cli.reading import reads_tables
-from phantom.errors import InputError
-from phantom.recordings.options import ReadOptions
-from phantom.results import printable
+from phantom.core.errors import InputError
+from phantom.core.results import printable
+from phantom.io.recordings.options import ReadOptions
 
 
 @reads_tables

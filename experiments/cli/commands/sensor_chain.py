@@ -8,7 +8,7 @@ from experiments.cli.heart import Logs, PlotFile, check_outputs, read_together
 from experiments.cli.options import AsJson
 from experiments.cli.output import emit
 from experiments.cli.reading import reads_tables
-from phantom.recordings.options import ReadOptions
+from phantom.io.recordings.options import ReadOptions
 
 
 @reads_tables
@@ -23,7 +23,7 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Compare a sensor with the phantom's pressure: frequency response, step, distortion and noise."""
-    from phantom.pulse.sensors.chain import characterize_chain
+    from phantom.measure.pulse.sensors.chain import characterize_chain
 
     check_outputs(logs, plot=plot)
     chain = characterize_chain(*read_together(logs, reading), sensor=sensor, reference=reference)

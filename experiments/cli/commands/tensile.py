@@ -9,7 +9,7 @@ from experiments.cli.options import AsJson
 from experiments.cli.output import emit
 from experiments.cli.reading import reads_tables
 from experiments.cli.sizes import size
-from phantom.recordings.options import ReadOptions
+from phantom.io.recordings.options import ReadOptions
 
 
 @reads_tables

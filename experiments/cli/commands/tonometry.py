@@ -23,9 +23,9 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Predict the pulse that a sensor pressed on a phantom sees, against its hold-down pressure."""
+    from phantom.core.steps import Step
     from phantom.description.schema import load_phantom
     from phantom.design.tonometry import sweep_hold_down
-    from phantom.twin.steps import Step
 
     pulse = Step.checked({"shape": "pulse", "low": low, "high": high, "frequency": 1, "duration": 1}, "")
     beat = pulse.pressure([sample / 500 for sample in range(500)])

@@ -7,8 +7,8 @@ import typer
 
 from experiments.cli.options import AsJson, quantity
 from experiments.cli.output import emit, progress
-from phantom.errors import InputError
-from phantom.files import check_picture
+from phantom.core.errors import InputError
+from phantom.core.files import check_picture
 
 
 def command(
@@ -57,8 +57,8 @@ def command(
       ticks = {spacing = "10 mm", bottom = [1850, 1800], top = [1850, 700]}
       corners = [{x = 1700, y = 1800, across = "0 mm", height = "0 mm"}, ...]  # four
     """
-    from phantom.laser.measure import measure_video
-    from phantom.recordings.write import check_output, write_recording
+    from phantom.io.recordings.write import check_output, write_recording
+    from phantom.measure.laser.measure import measure_video
 
     check_output(out)
     check_picture(plot)

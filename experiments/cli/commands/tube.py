@@ -7,7 +7,7 @@ import typer
 from experiments.cli.options import AsJson
 from experiments.cli.output import emit
 from experiments.cli.sizes import size
-from phantom.errors import InputError
+from phantom.core.errors import InputError
 
 Model = Literal["thin", "lame", "neo-hookean", "yeoh", "braided", "hughes", "langewouters"]
 
@@ -40,7 +40,7 @@ def command(
     """Predict a tube's lumen and pulse wave speed at a pressure."""
     from models.checks import positive
     from models.constants import WATER_DENSITY
-    from phantom.design.materials import find_material
+    from phantom.description.materials import find_material
     from phantom.design.tube import predict_tube
 
     warnings = []

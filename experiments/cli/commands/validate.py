@@ -8,7 +8,7 @@ import typer
 from experiments.cli.options import AsJson
 from experiments.cli.output import emit, progress
 from experiments.cli.reading import reads_tables
-from phantom.recordings.options import ReadOptions
+from phantom.io.recordings.options import ReadOptions
 
 
 @reads_tables
@@ -30,8 +30,8 @@ def command(
     A table with a file column and one value for each pressure is a list of cuff logs with their references.
     Each log is then read with --map, --scale and --rate, as by `phantom oscillometry`.
     """
-    from phantom.oscillometry.pairs import read_pairs
-    from phantom.oscillometry.validation import validate
+    from phantom.measure.cuff.pairs import read_pairs
+    from phantom.measure.cuff.validation import validate
 
     with progress("Reading") as advance:
         pairs = read_pairs(table, reading, method=method, progress=advance)

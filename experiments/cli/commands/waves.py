@@ -8,7 +8,7 @@ import typer
 from experiments.cli.options import AsJson, PhantomName, Seed
 from experiments.cli.output import emit
 from experiments.cli.sizes import size
-from phantom.errors import InputError
+from phantom.core.errors import InputError
 
 Q = float | None
 
@@ -38,10 +38,10 @@ def command(
 ) -> None:
     """Send a pulse along a phantom: pressure, flow and diameter at two sites, and the transit time."""
     from models.waves.line import Reflecting, Windkessel
+    from phantom.core.steps import Step
     from phantom.description.schema import load_phantom
-    from phantom.recordings.write import write_recording
+    from phantom.io.recordings.write import write_recording
     from phantom.twin.sites import two_sites
-    from phantom.twin.steps import Step
 
     end: Reflecting | Windkessel = Reflecting(reflection or 0.0)
     if (resistance, compliance, series_resistance) != (None, None, None):

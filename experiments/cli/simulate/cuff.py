@@ -7,7 +7,7 @@ import typer
 
 from experiments.cli.options import AsJson, OutFolder, Seed, quantity
 from experiments.cli.output import emit
-from phantom.errors import InputError
+from phantom.core.errors import InputError
 
 if TYPE_CHECKING:
     from models.cuff.babbs import BabbsArtery
@@ -59,16 +59,16 @@ def command(
 ) -> None:
     """Simulate one cuff measurement: the log, the arterial pressure and the true readings."""
     from models.constants import MMHG
-    from phantom.files import whole_folder, write_json
-    from phantom.recordings.write import write_recording
+    from phantom.core.files import whole_folder, write_json
+    from phantom.io.recordings.write import write_recording
     from phantom.twin.cuff.simulate import ARM_CUFF, FINGER_CUSHION, simulate_cuff
-    from phantom.twin.cuff.subject import Subject
+    from phantom.twin.cuff.subject import CuffSubject
     from phantom.twin.cuff.sweep import Sweep
 
     if step is not None and sweep != "stepped":
         raise InputError("--step needs --sweep stepped")
     usual = FINGER_CUSHION if (probe or sweep) in ("finger", "press") else ARM_CUFF
-    subject = Subject(sbp, dbp, heart_rate / 60, rhythm, shape, breathing)
+    subject = CuffSubject(sbp, dbp, heart_rate / 60, rhythm, shape, breathing)
     top, bottom = sbp + 60 * MMHG if top is None else top, dbp / 2 if bottom is None else bottom
     artery, about = _artery(usual.artery, law, stiffness, phantom, collapse, rate)
     case = simulate_cuff(

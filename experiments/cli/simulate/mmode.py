@@ -7,7 +7,7 @@ import typer
 from experiments.cli import scan_options as shared
 from experiments.cli.options import AsJson, OutFolder, PhantomName, Seed, quantity
 from experiments.cli.output import emit
-from phantom.errors import InputError
+from phantom.core.errors import InputError
 
 _SETTLING = 3.0  # s of beats before the scan, for the pump and the wall's creep
 _LONGEST = 600.0  # s
@@ -29,8 +29,9 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Simulate an M-mode scan of the pulsing tube: a DICOM file, a PNG and the truth."""
+    from phantom.core.clocks import Clock
     from phantom.description.schema import load_phantom
-    from phantom.twin.motion import Clock, play
+    from phantom.twin.motion import play
     from phantom.twin.published import PROTOCOLS
     from phantom.twin.scan import Scanner
     from phantom.twin.scan_files import write_scan

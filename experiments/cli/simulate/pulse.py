@@ -30,8 +30,8 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Simulate ECG, PPG, pressure, diameter, ICG, BCG and SCG, with each beat's true times and pressures."""
-    from phantom.files import whole_folder, write_json
-    from phantom.recordings.write import write_recording
+    from phantom.core.files import whole_folder, write_json
+    from phantom.io.recordings.write import write_recording
     from phantom.twin.pulse import Subject, simulate_pulse
 
     given = {

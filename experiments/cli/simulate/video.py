@@ -7,7 +7,7 @@ import typer
 
 from experiments.cli.options import AsJson, OutFolder, PhantomName, Seed, quantity
 from experiments.cli.output import emit
-from phantom.errors import InputError
+from phantom.core.errors import InputError
 
 
 def command(
@@ -37,11 +37,11 @@ def command(
     """Film the laser spot of a simulated tube, and write its lever file and the truth."""
     from models.checks import between, positive
     from models.constants import MMHG
+    from phantom.core.steps import Step
     from phantom.description.schema import load_phantom
     from phantom.twin.camera import Camera
     from phantom.twin.film import MAX_DURATION, film_motion
     from phantom.twin.motion import play
-    from phantom.twin.steps import Step
 
     sides = re.fullmatch(r"(\d{1,6})[xX×](\d{1,6})", size)
     if not sides:

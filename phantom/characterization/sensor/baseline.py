@@ -13,8 +13,8 @@ from phantom.characterization.series.overview import Overview
 from phantom.characterization.series.track import Track, in_rows
 from phantom.characterization.wall.response import Response, fit_response
 from phantom.characterization.wall.response_model import Problem, known_history
-from phantom.errors import InputError
-from phantom.fitting import Labels
+from phantom.core.errors import InputError
+from phantom.numerics.fitting import Labels
 
 MAX_BINS = 4000
 REFERENCE, OPENING_REST, REST = 0, 1, 2  # groups; the loaded patterns follow

@@ -9,9 +9,10 @@ import numpy as np
 from models.checks import Floats
 from phantom.characterization.sensor.calibration import FORM_NAMES, Calibration, Term, middle_slope
 from phantom.characterization.sensor.curve_fit import CurveFit, NoOverlap, Pairing, Setup
-from phantom.fitting import clearly_better, noise_sd, widened
-from phantom.results import Estimate
-from phantom.twin.motion import Clock
+from phantom.core.clocks import Clock
+from phantom.core.results import Estimate
+from phantom.numerics.fitting import clearly_better, widened
+from phantom.numerics.robust import noise_sd
 
 MAX_TERMS = 4
 # A derivative adds the sensor's noise to the error, so memory with a shifted clock can pass for a true lag.

@@ -13,15 +13,15 @@ from models.checks import Floats
 from models.friction import play
 from models.lag import first_order_lag
 from phantom.characterization.series.track import Track
-from phantom.errors import InputError
-from phantom.files import PathLike, write_json
-from phantom.settings import SettingsFile, Table, read_small_text
+from phantom.core.errors import InputError
+from phantom.core.files import PathLike, write_json
+from phantom.core.settings import SettingsFile, TomlTable, read_small_text
 
 FORM_NAMES = {1: "line", 2: "quadratic", 3: "cubic", 4: "quartic", 5: "quintic"}
 _CURVE_REACH = 2.0  # half spans from the middle; beyond, a polynomial bends wildly and its tangent takes over
 
 
-class Term(Table):
+class Term(TomlTable):
     """An error of the sensor that is undone before the curve, on the reading x scaled to run from -1 to 1.
 
     `lag` adds weight * dx/dt, from a cubic over +-`setting` seconds. `memory` adds weight * (x - x lagged by `setting`

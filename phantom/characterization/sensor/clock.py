@@ -11,8 +11,8 @@ from models.checks import Floats
 from phantom.characterization.sensor.curve_fit import CurveFit, NoOverlap, Pairing, Setup
 from phantom.characterization.series.cycles import Cycles, turning_points
 from phantom.characterization.series.track import Grid, Samples, Track, bridged
-from phantom.results import Estimate
-from phantom.twin.motion import Clock
+from phantom.core.clocks import Clock
+from phantom.core.results import Estimate
 
 PIECE_SECONDS = 600.0  # over a longer piece, an unknown skew smears the match
 WORST_MISFIT = 0.2  # of the reference's SD

@@ -11,9 +11,10 @@ from models.checks import Floats
 from phantom.characterization.sensor.calibration import Term
 from phantom.characterization.series.cycles import Cycles
 from phantom.characterization.series.track import Samples
-from phantom.fitting import FoldedFit, around, huber_weights, noise_sd, solve
-from phantom.results import Estimate
-from phantom.twin.motion import Clock
+from phantom.core.clocks import Clock
+from phantom.core.results import Estimate
+from phantom.numerics.fitting import FoldedFit, around, solve
+from phantom.numerics.robust import huber_weights, noise_sd
 
 MIN_PAIRS = 8
 MAX_SKEW = 5e-3

@@ -13,8 +13,9 @@ from phantom.characterization.sensor.steps import Jump, total_jump
 from phantom.characterization.series.cycles import span_of
 from phantom.characterization.series.overview import Overview
 from phantom.characterization.series.track import Track, bridged
-from phantom.fitting import FoldedFit, even_folds, excludes_zero, exponential, noise_sd, solve
-from phantom.results import Estimate
+from phantom.core.results import Estimate
+from phantom.numerics.fitting import FoldedFit, even_folds, excludes_zero, exponential, solve
+from phantom.numerics.robust import noise_sd
 
 MIN_BINS = 8
 MIN_TEMPERATURE_SWING = 0.02  # K RMS, beyond what a trend and a warm-up could mimic

@@ -10,8 +10,9 @@ from scipy.optimize import least_squares, minimize_scalar
 from models.checks import Floats
 from models.lag import first_order_lag
 from phantom.characterization.sensor.baseline import REFERENCE, REST, Bins
-from phantom.fitting import FoldedFit, around, even_folds, robust_sd, solve
-from phantom.results import Estimate
+from phantom.core.results import Estimate
+from phantom.numerics.fitting import FoldedFit, around, even_folds, solve
+from phantom.numerics.robust import robust_sd
 
 NOTICEABLE = 0.004  # of the sensor's span
 _BINS_FOR_MORE_TERMS = 40

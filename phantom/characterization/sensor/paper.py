@@ -9,9 +9,9 @@ from models.checks import Floats
 from models.coil import solenoid
 from phantom.characterization.sensor.curve_fit import MIN_PAIRS, CurveFit
 from phantom.characterization.series.track import Samples
+from phantom.core.results import Estimate
 from phantom.description.schema import Phantom
-from phantom.fitting import FoldedFit, solve_robustly
-from phantom.results import Estimate
+from phantom.numerics.fitting import FoldedFit, solve_robustly
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,10 @@ from models.wall import section
 from phantom.characterization.sensor.clock import WORST_MISFIT, Guide, Match, find_clock
 from phantom.characterization.series.cycles import Cycles, varies
 from phantom.characterization.series.track import Track
+from phantom.core.clocks import Clock
+from phantom.core.errors import InputError
+from phantom.core.results import Estimate
 from phantom.description.schema import Phantom
-from phantom.errors import InputError
-from phantom.results import Estimate
-from phantom.twin.motion import Clock
 
 Surface = Literal["outer", "lumen"]
 

@@ -18,7 +18,7 @@ from phantom.characterization.sensor.steps import total_jump
 from phantom.characterization.series.log import Log
 from phantom.characterization.series.overview import Overview
 from phantom.characterization.series.track import Samples, Track
-from phantom.errors import InputError
+from phantom.core.errors import InputError
 
 MAX_PAIRS = 20_000
 MAX_SENSOR_SAMPLES = 600_000

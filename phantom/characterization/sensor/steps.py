@@ -7,8 +7,9 @@ from scipy.signal import find_peaks
 
 from models.checks import Floats
 from phantom.characterization.series.cycles import span_of
-from phantom.fitting import FoldedFit, around, even_folds, robust_sd, solve
-from phantom.results import Estimate
+from phantom.core.results import Estimate
+from phantom.numerics.fitting import FoldedFit, around, even_folds, solve
+from phantom.numerics.robust import robust_sd
 
 MAX_STEPS = 50
 _SMALLEST = 0.003  # of the sensor's span

@@ -6,7 +6,8 @@ import numpy as np
 
 from models.checks import Floats
 from models.friction import play
-from phantom.fitting import FOLDS, Labels, even_folds, noise_sd
+from phantom.numerics.fitting import FOLDS, Labels, even_folds
+from phantom.numerics.robust import noise_sd
 
 
 class Cycles(NamedTuple):

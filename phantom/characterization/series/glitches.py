@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from models.checks import Floats
 from phantom.characterization.series.cycles import span_of
-from phantom.fitting import noise_sd
+from phantom.numerics.robust import noise_sd
 
 MIN_SAMPLES = 50  # a shorter series is a table of readings, whose neighbours say nothing of each other
 _NEIGHBOURS = np.arange(-7, 8)

@@ -11,8 +11,8 @@ from models.checks import Floats
 from phantom.characterization.series.glitches import find_glitches
 from phantom.characterization.series.roles import LOADS, SENSORS, SIZES
 from phantom.characterization.series.track import BLOCK_ROWS, Shelf, Track
-from phantom.errors import InputError
-from phantom.recordings.channels import SI_UNITS
+from phantom.core.errors import InputError
+from phantom.io.recordings.channels import SI_UNITS
 
 MIN_ROWS = 4
 

@@ -1,7 +1,7 @@
 """The three roles that the fits know, and the units in which each channel is reported."""
 
-from phantom.recordings.channels import SI_UNITS
-from phantom.units import display_unit, from_si
+from phantom.core.units import display_unit, from_si
+from phantom.io.recordings.channels import SI_UNITS
 
 LOADS = ("pressure", "force")
 SENSORS = ("inductance", "resistance", "capacitance")

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from models.checks import Floats
-from phantom.thinning import keep_peaks
+from phantom.numerics.thinning import keep_peaks
 
 GAP_STEPS = 5  # a longer silence than this many typical steps is a gap
 BLOCK_ROWS = 400_000

@@ -7,8 +7,8 @@ from scipy.optimize import least_squares, nnls
 
 from models.checks import Floats
 from phantom.characterization.series.cycles import span_of
-from phantom.fitting import FoldedFit, around, clearly_better, even_folds, exponential
-from phantom.results import Estimate
+from phantom.core.results import Estimate
+from phantom.numerics.fitting import FoldedFit, around, clearly_better, even_folds, exponential
 
 MAX_TERMS = 5
 _STILL = 0.005  # of the size's span

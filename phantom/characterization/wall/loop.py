@@ -7,8 +7,8 @@ from scipy.special import stdtrit
 
 from models.checks import Floats
 from phantom.characterization.series.cycles import turning_points
-from phantom.fitting import FOLDS, around
-from phantom.results import Estimate
+from phantom.core.results import Estimate
+from phantom.numerics.fitting import FOLDS, around
 
 MIN_BRANCH = 5  # samples
 _LEVELS = np.linspace(0.03, 0.97, 48)

@@ -14,17 +14,17 @@ from phantom.characterization.wall.hold import Hold, fit_hold
 from phantom.characterization.wall.loop import Loop, measure_loop
 from phantom.characterization.wall.response import Response, fit_response
 from phantom.characterization.wall.response_model import Problem
-from phantom.fitting import (
+from phantom.core.results import Estimate
+from phantom.numerics.fitting import (
     FoldedFit,
     Labels,
     clearly_better,
     even_folds,
     exponential,
-    noise_sd,
     solve,
     widened,
 )
-from phantom.results import Estimate
+from phantom.numerics.robust import noise_sd
 
 SPARSE_ROWS = 100  # fewer are a table of settled readings, with no dynamics in them
 _FIT_CELLS = 26_000

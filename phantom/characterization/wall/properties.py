@@ -11,12 +11,12 @@ from models.constants import MMHG, WATER_DENSITY
 from models.wall import thin
 from models.waves.speed import bramwell_hill, distensibility
 from phantom.characterization.series.track import bridged
+from phantom.characterization.wall.laws import WallLaws, rank_wall_laws
 from phantom.characterization.wall.mechanics import Mechanics
+from phantom.core.results import Estimate
 from phantom.description.operating_point import mean_loaded_pressure
 from phantom.description.schema import Phantom
-from phantom.design.wall_laws import WallLaws, rank_wall_laws
-from phantom.fitting import excludes_zero
-from phantom.results import Estimate
+from phantom.numerics.fitting import excludes_zero
 from phantom.twin.motion import MovingWall
 
 PROPERTIES = (

@@ -11,7 +11,8 @@ from scipy.optimize import least_squares
 from models.checks import Floats
 from phantom.characterization.series.track import bridged
 from phantom.characterization.wall.response_model import Form, Problem
-from phantom.fitting import FoldedFit, clearly_better, huber_weights, solve
+from phantom.numerics.fitting import FoldedFit, clearly_better, solve
+from phantom.numerics.robust import huber_weights
 
 MIN_SHARE = 0.005
 _DELAY_CELLS = 3

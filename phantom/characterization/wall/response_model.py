@@ -15,7 +15,8 @@ from models.friction import play
 from models.wall.viscoelastic import PronySolid
 from phantom.characterization.series.cycles import Cycles
 from phantom.characterization.series.track import bridged, in_rows
-from phantom.fitting import robust_sd, solve
+from phantom.numerics.fitting import solve
+from phantom.numerics.robust import robust_sd
 
 _SHARP_EDGE = 0.25  # half spans in one cell
 _HARMLESS_NOISE = 0.0015  # half spans in a row

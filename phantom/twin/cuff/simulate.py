@@ -14,12 +14,12 @@ from models.cuff.chamber import VolumeLaw, chamber_pressure
 from models.cuff.optical import transmitted_light
 from models.hydrostatics import hydrostatic_pressure
 from models.wall import langewouters
+from phantom.core.clocks import Clock
+from phantom.core.errors import InputError
 from phantom.description.schema import Phantom
-from phantom.errors import InputError
-from phantom.recordings.channels import make_recording
-from phantom.twin.cuff.subject import Subject
+from phantom.io.recordings.channels import make_recording
+from phantom.twin.cuff.subject import CuffSubject
 from phantom.twin.cuff.sweep import Sweep
-from phantom.twin.motion import Clock
 
 TRUTH_VERSION = 1
 _LIGHT_LOSS = 0.02  # optical depth of the blood at 100 mmHg; assumed
@@ -47,7 +47,7 @@ class CuffCase(NamedTuple):
 
 
 def simulate_cuff(
-    arterial: Subject | xr.Dataset | None = None,
+    arterial: CuffSubject | xr.Dataset | None = None,
     *,
     sweep: Sweep | None = None,
     artery: VolumeLaw | Phantom = ARM_CUFF.artery.volume,
@@ -74,7 +74,7 @@ def simulate_cuff(
     if isinstance(arterial, xr.Dataset):
         inside, feet = _sampled(arterial, time, clock)
     else:
-        inside, feet = (arterial or Subject()).pressure(time * (1 + clock.skew), heart)
+        inside, feet = (arterial or CuffSubject()).pressure(time * (1 + clock.skew), heart)
         feet = feet / (1 + clock.skew)
     inside = inside + hydrostatic_pressure(height)
     law = phantom_artery(artery, rate=rate) if isinstance(artery, Phantom) else artery

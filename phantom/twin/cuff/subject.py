@@ -7,8 +7,8 @@ import numpy as np
 from models.checks import DomainError, Floats, non_negative, positive
 from models.constants import MMHG
 from models.cuff.babbs import three_harmonic_pulse
+from phantom.core.steps import Step
 from phantom.twin.heart import BREATHING_RATE, heartbeats
-from phantom.twin.steps import Step
 
 SHAPES = ("babbs", "finger")
 _SYSTOLE = 0.3  # the share of a mean beat that keeps its length when the interval changes
@@ -16,7 +16,7 @@ _RUN_OFF = 0.25  # how far a long pause lowers the next foot, per gain in that b
 
 
 @dataclass(frozen=True)
-class Subject:
+class CuffSubject:
     """Pressures [Pa] at heart level, a `heart_rate` [Hz], and a `rhythm` as `heartbeats` takes it.
 
     `shape` is Babbs's three harmonics, or a `finger` pulse with a reflected and a dicrotic wave.

@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 from experiments.cli.app import main
-from phantom.recordings.read import read_recording
+from phantom.io.recordings.read import read_recording
 from tests.support.files import contents
 
 PROTOCOL = """

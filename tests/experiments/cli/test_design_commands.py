@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from phantom.description.schema import load_phantom
-from phantom.recordings.read import read_recording
+from phantom.io.recordings.read import read_recording
 
 COIL = "coil --diameter 6.2mm --length 90mm --angle 25deg --helices 8"
 THICK = "tube --diameter 3mm --thickness 1.6mm --modulus 50kPa"

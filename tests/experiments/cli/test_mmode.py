@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from experiments.plots.scan import scan_figure
-from phantom.ultrasound.measure import measure_scan
+from phantom.measure.ultrasound.measure import measure_scan
 from tests.support.dicom_files import PRIVATE, whole, write_dicom
 from tests.support.drawn_scans import as_scan, draw
 

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from phantom.recordings.write import write_recording
+from phantom.io.recordings.write import write_recording
 from tests.support.cuff import deflation
 
 SAMPLE = Path(__file__).parents[2] / "samples" / "cuff-truth-v1.json"

@@ -9,10 +9,10 @@ import xarray as xr
 
 from experiments.cli.app import main
 from experiments.protocols.beat_file import table_step
-from phantom.recordings.channels import make_recording
-from phantom.recordings.write import write_recording
-from phantom.twin.steps import Step
-from tests.phantom.pulse.signals import beat_times, clock, noise, pulses
+from phantom.core.steps import Step
+from phantom.io.recordings.channels import make_recording
+from phantom.io.recordings.write import write_recording
+from tests.phantom.measure.pulse.signals import beat_times, clock, noise, pulses
 
 SAMPLE = Path(__file__).parents[2] / "samples" / "beat-table-1.csv"
 

@@ -7,7 +7,7 @@ from experiments.protocols.check import check_protocol
 from experiments.protocols.schema import load_protocol
 from instruments.rig.schema import Rig
 from models.constants import MMHG
-from phantom.errors import InputError
+from phantom.core.errors import InputError
 from tests.support.runs import protocol, step
 
 SAMPLES = Path(__file__).parents[2] / "samples"

@@ -15,7 +15,7 @@ import resource
 
 from instruments.simulated.bench import SimulatedBench
 from instruments.simulated.server import BenchServer
-from phantom.recordings.read import read_recording
+from phantom.io.recordings.read import read_recording
 from tests.support.runs import record, samples
 from tests.support.served import faulted, running_command, signalled, wait_for
 

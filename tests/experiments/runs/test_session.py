@@ -17,8 +17,8 @@ from instruments.errors import InstrumentError
 from instruments.simulated.bench import SimulatedBench
 from instruments.simulated.pump import SimulatedPump
 from models.constants import MMHG
-from phantom.errors import InputError
-from phantom.recordings.read import read_recording
+from phantom.core.errors import InputError
+from phantom.io.recordings.read import read_recording
 from tests.support.runs import protocol, record, samples, step
 
 ROOT = Path(__file__).parents[3]

@@ -11,7 +11,7 @@ from instruments.errors import InstrumentError
 from instruments.generators.conversation import Conversation
 from instruments.generators.dialect import MODELS, load_dialect
 from instruments.generators.driver import Generator
-from phantom.errors import InputError
+from phantom.core.errors import InputError
 from tests.support.transcript import Transcript
 
 VOLTS = [1, 2, 1.25, 1, 1, 1, 1, 1]

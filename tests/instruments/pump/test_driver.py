@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from instruments.errors import InstrumentError
 from instruments.pump.driver import DiscPump
 from instruments.pump.guard import Guard
-from phantom.errors import InputError
+from phantom.core.errors import InputError
 from tests.support.transcript import Transcript
 
 

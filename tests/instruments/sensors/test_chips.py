@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 
 from instruments.errors import InstrumentError
 from instruments.links.i2c import Registers
-from instruments.sensors.bmp388 import Bmp388, Calibration
+from instruments.sensors.bmp388 import Bmp388, TrimCoefficients
 from instruments.sensors.evm import EvmRegisters, Ldc1612Evm, crc8
 from instruments.sensors.ldc1612 import Ldc1612
 from instruments.sensors.ldc_settings import plan_ldc
-from phantom.errors import InputError
+from phantom.core.errors import InputError
 from tests.support.transcript import Transcript, idle_clock
 
 TANK = {"inductance": 1.5665e-6, "capacitance": 330e-12, "parallel_resistance": 6e3}
@@ -150,7 +150,7 @@ def test_the_stream_finds_its_frames_again_after_lost_bytes(monkeypatch, chunk):
 
 
 def test_the_barometers_signed_coefficients():
-    pressure, kelvin = Calibration.unpack(BMP_CALIBRATION).compensate(7184279, 8771699)
+    pressure, kelvin = TrimCoefficients.unpack(BMP_CALIBRATION).compensate(7184279, 8771699)
     assert (pressure, kelvin - 273.15) == pytest.approx((100876.006347, 30.4993144539), rel=1e-11)
 
 

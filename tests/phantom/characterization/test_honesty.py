@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from phantom.characterization.pipeline import characterize
-from phantom.errors import InputError
+from phantom.core.errors import InputError
 from tests.support.other_bench import OtherBench, published_drive, recording
 
 SHORT = {"duration": 130, "reference_duration": 70, "rate": 100, "fine": 4}

@@ -1,7 +1,7 @@
 import pytest
 
 from phantom.characterization.pipeline import characterize
-from phantom.recordings.options import ReadOptions
+from phantom.io.recordings.options import ReadOptions
 
 STRETCH = ("resistance=2:ohm@3:s", "position=4:mm@5:s", "force=6:N@7:s")
 

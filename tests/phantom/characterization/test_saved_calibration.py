@@ -7,7 +7,7 @@ import pytest
 from phantom.characterization.pipeline import characterize
 from phantom.characterization.sensor.calibration import Calibration, Term
 from phantom.characterization.series.track import Track
-from phantom.errors import InputError
+from phantom.core.errors import InputError
 from tests.support.other_bench import OtherBench, published_drive
 
 SAMPLE = Path(__file__).parents[2] / "samples" / "calibration-v1.json"

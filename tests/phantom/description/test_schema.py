@@ -5,8 +5,8 @@ import pytest
 
 from models.coil import path
 from models.constants import MMHG
+from phantom.core.errors import InputError
 from phantom.description.schema import Coil, Phantom, Wall, load_phantom
-from phantom.errors import InputError
 from phantom.twin.motion import play
 from phantom.twin.published import PROTOCOLS
 

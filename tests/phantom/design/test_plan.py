@@ -6,12 +6,12 @@ import pytest
 
 from models.coil import ldc, tank
 from models.constants import MMHG
+from phantom.core.errors import InputError
 from phantom.description.schema import load_phantom
 from phantom.design.plan import design_phantom
 from phantom.design.search import wall_choices, wind
 from phantom.design.spread import casting_spread
 from phantom.design.target import Target, Tolerances, Workshop
-from phantom.errors import InputError
 
 RADIAL = Target(lumen=3e-3, wave_speed=8)
 

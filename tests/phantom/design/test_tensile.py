@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from phantom.design.materials import find_material
+from phantom.core.errors import InputError
+from phantom.description.materials import find_material
 from phantom.design.tensile import fit_tensile
 from phantom.design.tensile_file import read_tensile
-from phantom.errors import InputError
 
 STRAIN = np.linspace(0, 1, 81)
 STRETCH = 1 + STRAIN

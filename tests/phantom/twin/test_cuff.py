@@ -3,8 +3,10 @@ import pytest
 
 from models.checks import DomainError
 from models.constants import MMHG
+from phantom.core.clocks import Clock
+from phantom.core.steps import Step
 from phantom.description.schema import load_phantom
-from phantom.oscillometry.analysis import analyse_cuff
+from phantom.measure.cuff.analysis import analyse_cuff
 from phantom.twin.cuff.simulate import (
     ARM_CUFF,
     FINGER_CUSHION,
@@ -12,10 +14,9 @@ from phantom.twin.cuff.simulate import (
     phantom_artery,
     simulate_cuff,
 )
-from phantom.twin.cuff.subject import Subject
+from phantom.twin.cuff.subject import CuffSubject
 from phantom.twin.cuff.sweep import SWEEPS, Sweep
-from phantom.twin.motion import Clock, play
-from phantom.twin.steps import Step
+from phantom.twin.motion import play
 
 
 def largest_pulse(**options):
@@ -24,14 +25,14 @@ def largest_pulse(**options):
 
 @pytest.mark.parametrize("shape", ["babbs", "finger"])
 def test_the_truth_is_what_was_asked_for_less_the_height(shape):
-    truth = simulate_cuff(Subject(140 * MMHG, 90 * MMHG, 1.5, shape=shape), height=0.1).truth
+    truth = simulate_cuff(CuffSubject(140 * MMHG, 90 * MMHG, 1.5, shape=shape), height=0.1).truth
     assert [truth["sbp_mmhg"], truth["dbp_mmhg"]] == pytest.approx([140 - 7.8, 90 - 7.8], abs=0.1)
     assert truth["heart_rate_bpm"] == pytest.approx(90)
 
 
 @pytest.mark.parametrize("kind", SWEEPS)
 def test_a_seed_gives_one_case_from_rest_to_rest(kind):
-    subject = Subject(rhythm="fibrillation")
+    subject = CuffSubject(rhythm="fibrillation")
     first, again, other = (
         simulate_cuff(subject, sweep=Sweep(kind), rate=50, seed=seed) for seed in (1, 1, 2)
     )

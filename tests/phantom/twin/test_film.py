@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from phantom.core.clocks import Clock
+from phantom.core.steps import Step
 from phantom.description.schema import load_phantom
-from phantom.laser.measure import measure_video
+from phantom.measure.laser.measure import measure_video
 from phantom.twin.camera import Camera
 from phantom.twin.film import film_motion
-from phantom.twin.motion import Clock, play
-from phantom.twin.steps import Step
+from phantom.twin.motion import play
 
 
 @pytest.fixture(scope="module")

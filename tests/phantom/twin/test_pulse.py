@@ -3,10 +3,11 @@ import pytest
 
 from models.checks import DomainError
 from models.constants import MMHG
+from phantom.core.clocks import Clock
 from phantom.description.schema import load_phantom
-from phantom.pulse.analysis import analyse_pulse
+from phantom.measure.pulse.analysis import analyse_pulse
 from phantom.twin.heart import RHYTHMS
-from phantom.twin.motion import Clock, play
+from phantom.twin.motion import play
 from phantom.twin.published import PROTOCOLS
 from phantom.twin.pulse import Subject, pulse_of_motion, simulate_pulse
 

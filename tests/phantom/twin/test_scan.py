@@ -4,8 +4,8 @@ import pytest
 from PIL import Image
 from scipy.signal import hilbert
 
-from phantom.recordings.channels import make_recording
-from phantom.twin.motion import Clock
+from phantom.core.clocks import Clock
+from phantom.io.recordings.channels import make_recording
 from phantom.twin.scan import Scanner, scan_motion
 from phantom.twin.scan_files import write_scan
 

@@ -6,15 +6,15 @@ from scipy.integrate import solve_ivp
 from experiments.protocols.schema import Protocol
 from models.constants import MMHG
 from phantom.characterization.pipeline import characterize
+from phantom.core.errors import InputError
+from phantom.core.steps import Step
 from phantom.description.schema import load_phantom
-from phantom.errors import InputError
-from phantom.recordings.read import read_recording
+from phantom.io.recordings.read import read_recording
+from phantom.measure.ultrasound.speeds import Speeds
 from phantom.twin import motion
 from phantom.twin.bench import Bench, Conditions
 from phantom.twin.scene import Scene
-from phantom.twin.steps import Step
 from phantom.twin.views import Views
-from phantom.ultrasound.speeds import Speeds
 from tests.support.files import contents
 from tests.support.other_bench import OtherBench
 

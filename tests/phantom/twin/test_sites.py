@@ -4,10 +4,10 @@ import pytest
 from models.constants import MMHG
 from models.waves.line import Reflecting, Windkessel
 from models.waves.speed import moens_korteweg
+from phantom.core.steps import Step
 from phantom.description.schema import Tube, Wall, load_phantom
 from phantom.twin.motion import play
 from phantom.twin.sites import two_sites
-from phantom.twin.steps import Step
 
 WRIST = load_phantom("wrist")
 PULSE = Step(shape="pulse", low=80 * MMHG, high=120 * MMHG, frequency=1, duration=6)

@@ -1,1 +1,0 @@
-"""Finding the drive that gives a wanted pressure."""

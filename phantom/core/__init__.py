@@ -1,0 +1,1 @@
+"""Errors, units, safe files, settings, results, clocks and protocol steps."""

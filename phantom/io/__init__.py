@@ -1,0 +1,1 @@
+"""Every file format, ending in a recording, a scan or a stream of frames."""

@@ -1,0 +1,216 @@
+"""One way in for every log.
+
+Every block has the same channels, and time never runs backward. Attributes grow as the file is read, so the
+last block's are the recording's:
+
+- `source`, `format`, `columns`, `rows` (the file's data rows) and `skipped_lines`;
+- `warnings`, a sentence a line; `maps_applied` and `scales_applied`, a text a line;
+- for dates or clock times, which count from the first row, `time_origin_s` (since 1970, or since midnight);
+- `restarts_s`, where the logger's clock started again and the length of the pause is unknown.
+
+A channel with `own_clock = 1` is NaN at the times of the others: see `channels.channel_series`.
+"""
+
+import itertools
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from phantom.core.errors import InputError
+from phantom.core.files import PathLike
+from phantom.io.recordings.channels import make_recording
+from phantom.io.recordings.ldc import Converter
+from phantom.io.recordings.maps import listing
+from phantom.io.recordings.options import ReadOptions
+from phantom.io.recordings.plan import Channel, ColumnPlan, choose_channels, start_plan
+from phantom.io.recordings.timing.choice import assign_clocks, choose_clocks
+from phantom.io.recordings.timing.clocks import Timeline
+from phantom.io.tables.opening import open_table
+from phantom.io.tables.table import Block, Table, TextDialect, quoted
+
+__all__ = ["ReadOptions", "read_blocks", "read_recording", "read_table"]
+
+MAX_VALUES_IN_MEMORY = 500_000_000
+_LEAST_BLOCK_ROWS = 20_000
+
+
+def read_recording(source: PathLike, options: ReadOptions | None = None) -> xr.Dataset:
+    """Read a whole log, result folder or run folder. Raises `InputError` where it cannot be read with certainty."""
+    blocks, size = [], 0
+    for block in read_blocks(source, options):
+        blocks.append(block)
+        size += block.sizes["time"] * len(block.variables)
+        with _named(source):
+            _check_size(size)
+    if len(blocks) == 1:
+        return blocks[0]
+    last = blocks[-1]
+    joined = {
+        name: ("time", np.concatenate([block.variables[name].values for block in blocks]), variable.attrs)
+        for name, variable in last.variables.items()
+    }
+    return xr.Dataset(coords={"time": joined.pop("time")}, data_vars=joined, attrs=last.attrs)
+
+
+def read_blocks(
+    source: PathLike, options: ReadOptions | None = None, progress: Callable[[float], None] | None = None
+) -> Iterator[xr.Dataset]:
+    """Read a log in one pass, as consecutive recordings of a few megabytes. `progress` is told the share done."""
+    options = options or ReadOptions()
+    with _named(source):
+        table = open_table(Path(source), _dialect(options))
+        blocks = _gathered(table)
+        first, whole = next(blocks)
+        plan = start_plan(table, options)
+        choose_channels(plan, table, first, whole, choose_clocks(plan, table, first, options))
+        assign_clocks(plan, table)
+        _mark_sparse(plan, table, first)
+        converter = Converter(plan, table, first, options)
+        _check(plan, table, options)
+        _note_text_columns(table)
+        timeline = Timeline(table, plan, options.keep_stamps)
+        known = {channel.name: channel for channel in (*plan.channels, *converter.added)}
+        recording = None
+        for samples in converter(timeline(itertools.chain([(first, whole)], blocks))):
+            attrs = _attributes(source, table, plan) | converter.attrs | _timing(table, plan, timeline)
+            recording = make_recording(samples.time, samples.values, attrs=attrs)
+            for name in samples.values:
+                recording.variables[name].attrs = known[name].attrs | {"units": known[name].unit}
+            if progress:
+                progress(table.notes.share_done)
+            yield recording
+        if recording is None:
+            raise InputError("none of its rows has a time")
+
+
+def read_table(source: PathLike, options: ReadOptions | None = None) -> xr.Dataset:
+    """Read a table that need have no time, such as paired readings: a variable a column, along `row`.
+
+    Numbers are named and converted as in a recording, and text columns hold strings. A column with no unit is kept
+    as it is. A time column is a variable like the others, and is not repaired.
+    """
+    options = options or ReadOptions()
+    with _named(source):
+        table = open_table(Path(source), _dialect(options)._replace(keep_text=True))
+        table.headed = False
+        blocks, size = [], 0
+        for block, _ in _gathered(table):
+            blocks.append(block)
+            size += _length(block) * len(block)
+            _check_size(size)
+        values, plan = _joined(blocks), start_plan(table, options)
+        clocks = choose_clocks(plan, table, values, options)
+        plan.problems.clear()
+        choose_channels(plan, table, values, True, clocks)
+        for name, clock in zip(["time"], plan.clocks.values(), strict=False):
+            plan.channels.insert(0, Channel(name, clock.index, "s", clock.gain, clock.offset))
+        _check(plan, table, options)
+    found = [(c.index, c.name, c.values(values), c.attrs | {"units": c.unit}) for c in plan.channels]
+    for index, column in enumerate(table.columns):
+        if column.kind == "text" and values[index] is not None and any(values[index]):
+            name = column.heading or f"column_{index + 1}"
+            name = f"{name}_{index + 1}" if any(name == entry[1] for entry in found) else name
+            found.append((index, name, values[index], {"column": column.heading}))
+    variables = {
+        name: ("row", cells, attrs) for _, name, cells, attrs in sorted(found, key=lambda entry: entry[0])
+    }
+    return xr.Dataset(variables, attrs=_attributes(source, table, plan) | {"rows": _length(values)})
+
+
+@contextmanager
+def _named(source: PathLike) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+
+
+def _dialect(options: ReadOptions) -> TextDialect:
+    return TextDialect(options.encoding, options.decimal, options.date_order, options.sheet)
+
+
+def _check_size(values: int) -> None:
+    if values > MAX_VALUES_IN_MEMORY:
+        raise InputError(
+            f"it holds over {MAX_VALUES_IN_MEMORY} values, the limit for a log that is loaded whole"
+        )
+
+
+def _length(block: Block) -> int:
+    return max((len(values) for values in block if values is not None), default=0)
+
+
+def _joined(blocks: list[Block]) -> Block:
+    if len(blocks) == 1:
+        return blocks[0]
+    return [None if parts[0] is None else np.concatenate(parts) for parts in zip(*blocks, strict=True)]
+
+
+def _gathered(table: Table) -> Iterator[tuple[Block, bool]]:
+    """The table's blocks, small ones joined, each with whether it is the last."""
+    least = min(_LEAST_BLOCK_ROWS, 2_000_000 // len(table.columns))
+    ready: list[Block] = []
+    parts: list[Block] = []
+    rows = 0
+    for block in filter(_length, table.blocks):
+        parts.append(block)
+        rows += _length(block)
+        if rows >= least:
+            if ready:
+                yield ready[0], False
+            ready, parts, rows = [_joined(parts)], [], 0
+    if not ready + parts:
+        raise InputError("it has no complete row of numbers")
+    yield _joined(ready + parts), True
+
+
+def _mark_sparse(plan: ColumnPlan, table: Table, first: Block) -> None:
+    """A column that is filled only every few rows is on a slower clock, and its empty cells are no faults."""
+    for channel in () if table.finished else plan.channels:
+        filled = np.isfinite(first[channel.index])
+        if filled.mean() <= 0.7 and np.count_nonzero(filled[1:] & ~filled[:-1]) >= max(5, filled.sum() / 3):
+            channel.attrs["own_clock"] = 1
+
+
+def _note_text_columns(table: Table) -> None:
+    names = [quoted(c.heading) for c in table.columns if c.kind == "text" and c.heading and c.clock is None]
+    if names and table.format == "table":
+        table.notes.warn(f"Columns of text were left out: {', '.join(names[:10])}.")
+
+
+def _check(plan: ColumnPlan, table: Table, options: ReadOptions) -> None:
+    for name, (_, _, text) in plan.scales.items():
+        if text not in plan.scales_applied and not options.skip_absent:
+            plan.problems.append(
+                f"--scale {text} names no channel; say which column it is with --map {name}=COLUMN:UNIT."
+            )
+    if plan.problems:
+        raise InputError(f"{' '.join(plan.problems)} Its columns are: {listing(table.columns)}.")
+
+
+def _attributes(source: PathLike, table: Table, plan: ColumnPlan) -> dict[str, Any]:
+    return table.attrs | {
+        "source": str(source),
+        "format": table.format,
+        "columns": listing(table.columns),
+        "skipped_lines": table.notes.skipped_lines,
+        "warnings": "\n".join(table.notes.warnings()),
+        "hints": "\n".join(f"{channel}: {hint}" for channel, hint in plan.hints.items()),
+        "maps_applied": "\n".join(found.text for found in plan.maps),
+        "scales_applied": "\n".join(plan.scales_applied),
+    }
+
+
+def _timing(table: Table, plan: ColumnPlan, timeline: Timeline) -> dict[str, Any]:
+    attrs: dict[str, Any] = {"rows": timeline.rows - table.notes.filler_rows}
+    if timeline.origin is not None:
+        attrs["time_origin_s"] = timeline.origin
+        if start := table.columns[next(iter(plan.clocks))].start:
+            attrs["start_time"] = start
+    if timeline.restarts:
+        attrs["restarts_s"] = timeline.restarts[:1000]
+    return attrs

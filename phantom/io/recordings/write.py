@@ -1,0 +1,175 @@
+"""Writing recordings as CSV or NetCDF, a block at a time."""
+
+import csv
+import io
+import itertools
+import json
+import re
+import threading
+from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import xarray as xr
+from pyarrow import csv as arrow_csv
+
+from models.checks import Floats
+from phantom.core.errors import InputError
+from phantom.core.files import PathLike, to_json, whole_file
+from phantom.core.units import display_unit, from_si
+from phantom.core.version import VERSION
+from phantom.io.tables.formats.netcdf import FORMAT_VERSION, VERSION_KEY
+from phantom.io.tables.table import THREADS
+
+_ONE_AT_A_TIME = threading.RLock()  # two threads in HDF5 at once lay out the same data in different bytes
+_CSV_ROWS = 20_000
+_POWERS_OF_TEN = 10.0 ** np.arange(23)  # all exact as doubles
+
+
+def write_recording(
+    recording: xr.Dataset | Iterable[xr.Dataset], path: PathLike, *, inputs: Iterable[PathLike] = ()
+) -> None:
+    """Write a recording, or its blocks in order, to a .csv or .nc file, whole or not at all.
+
+    NetCDF holds SI values and the last block's attributes. `inputs` are files that must not be overwritten.
+    """
+    writer = {".csv": _write_csv, ".nc": _write_netcdf}[check_output(path)]
+    blocks = iter([recording] if isinstance(recording, xr.Dataset) else recording)
+    with whole_file(path, inputs=inputs) as scratch:
+        first = next(blocks, None)
+        if first is None:
+            raise InputError(f"there is nothing to write to {path}")
+        writer(first, itertools.chain([first], blocks), scratch)
+
+
+def check_output(path: PathLike) -> str:
+    """The suffix of an output file, or an `InputError`: call it before long work."""
+    suffix = Path(path).suffix.lower()
+    if suffix not in (".csv", ".nc"):
+        raise InputError(f"{path} must end in .csv or .nc")
+    return suffix
+
+
+def csv_header(name: str, si_unit: str) -> str:
+    """A channel's CSV heading, `name [unit]`."""
+    return as_text(f"{name} [{display_unit(si_unit)}]" if si_unit else name)
+
+
+def shown_values(values: Floats, si_unit: str) -> Floats:
+    """SI values in the unit that tables show, without the digits that converting made up."""
+    unit = display_unit(si_unit)
+    shown = np.asarray(values if unit == si_unit else from_si(values, unit), float)
+    if unit == "degC":
+        return shown.round(10)
+    digits = 15 if unit in ("s", "", "1") else 12
+    places = digits - 1 - np.floor((np.frexp(shown)[1] - 1) * np.log10(2)).astype(int)
+    scale = _POWERS_OF_TEN.take(places - (digits == 15), mode="clip")
+    # Epoch times and large counts need every digit that they have.
+    return np.where((places < 22) & (np.abs(shown) < 1e8), np.rint(shown * scale) / scale, shown)
+
+
+def as_text(cell: str) -> str:
+    """Keep a spreadsheet from running a cell as a formula."""
+    cell = re.sub(r"[\x00-\x1f]", " ", cell)
+    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+
+
+def _write_csv(first: xr.Dataset, blocks: Iterator[xr.Dataset], path: Path) -> None:
+    names = ["time", *(str(name) for name, channel in first.data_vars.items() if channel.dims == ("time",))]
+    units = ["s", *(first[name].attrs.get("units", "") for name in names[1:])]
+    heading = io.StringIO()
+    csv.writer(heading, lineterminator="\n").writerow(map(csv_header, names, units))
+    with path.open("wb") as file, ThreadPoolExecutor(THREADS) as pool:
+        file.write(heading.getvalue().encode())
+        for block in blocks:
+            rows_from = partial(_csv_rows, [block[name].values for name in names], units)
+            starts = range(0, block.sizes["time"], _CSV_ROWS)
+            for first_start in range(0, len(starts), 4 * THREADS):  # so that little text waits in memory
+                file.writelines(pool.map(rows_from, starts[first_start : first_start + 4 * THREADS]))
+
+
+def _csv_rows(columns: list[np.ndarray], units: list[str], start: int) -> bytes:
+    cells = [
+        pa.array(_cells(values[start : start + _CSV_ROWS], unit), from_pandas=True)
+        for values, unit in zip(columns, units, strict=True)
+    ]
+    text = pa.BufferOutputStream()
+    table = pa.table(cells, names=[str(place) for place in range(len(cells))])
+    arrow_csv.write_csv(table, text, arrow_csv.WriteOptions(include_header=False))
+    return text.getvalue().to_pybytes()
+
+
+def _cells(values: np.ndarray, si_unit: str) -> Any:
+    if values.dtype.kind in "OUS":
+        return [as_text(str(cell)) for cell in values]
+    if values.dtype.kind in "biu" and display_unit(si_unit) == si_unit:
+        return values.astype(np.int64)
+    return shown_values(np.where(np.isfinite(values), values, np.nan), si_unit)
+
+
+def _write_netcdf(first: xr.Dataset, blocks: Iterator[xr.Dataset], path: Path) -> None:
+    import h5netcdf
+    import h5py
+
+    with _ONE_AT_A_TIME, h5py.File(path, "w", track_order=True) as raw, h5netcdf.File(raw, "w") as file:
+        file.dimensions = {**first.sizes, "time": None}
+        created = {name: _create(file, str(name), variable) for name, variable in first.variables.items()}
+        # h5netcdf opens a variable anew for each write, which doubles the time for a long log.
+        growing = {name: raw[each.name] for name, each in created.items() if "time" in each.dimensions}
+        rows, last = 0, first
+        for last in blocks:
+            end = rows + last.sizes["time"]
+            for name, stored in growing.items() if end > rows else ():
+                variable = last.variables[name]
+                stored.resize(end, axis=variable.dims.index("time"))
+                place = tuple(slice(rows, end) if dim == "time" else slice(None) for dim in variable.dims)
+                stored[place] = _storable(variable.values)
+            rows = end
+        own = {VERSION_KEY: FORMAT_VERSION, "written_by": f"arterial-phantom {VERSION}"}
+        file.attrs.update(_attributes(last.attrs | own))
+
+
+def _create(file: Any, name: str, variable: xr.Variable) -> Any:
+    import h5py
+
+    legal = re.sub(r"^\W|[/\x00-\x1f]|\s$", "_", name) or "_"
+    while legal in file.variables:
+        legal += "_"
+    values = _storable(variable.values)
+    chunks = [min(max(size, 256), 2**16) if dim == "time" else size for dim, size in variable.sizes.items()]
+    stored = file.create_variable(
+        legal,
+        variable.dims,
+        h5py.string_dtype() if values.dtype.kind == "O" else values.dtype,
+        chunks=tuple(chunks) if "time" in variable.dims else None,
+    )
+    stored.attrs.update(_attributes(variable.attrs | ({"channel": name} if legal != name else {})))
+    if "time" not in variable.dims:
+        stored[...] = values
+    return stored
+
+
+def _storable(values: np.ndarray) -> np.ndarray:
+    if values.dtype.kind == "b":
+        return values.astype(np.int8)
+    return values.astype(object) if values.dtype.kind == "U" else values
+
+
+def _attributes(attrs: Mapping[Any, Any]) -> dict[str, Any]:
+    """Attributes as NetCDF can hold them: text, numbers and lists of numbers. Anything else becomes JSON."""
+    stored: dict[str, Any] = {}
+    for key, value in attrs.items():
+        if isinstance(value, str | Path):
+            stored[key] = str(value).replace("\0", " ").encode(errors="replace").decode()
+        elif isinstance(value, bool | np.bool_):
+            stored[key] = int(value)
+        elif value is not None:
+            numeric = isinstance(value, int | float | np.number | np.ndarray) or (
+                isinstance(value, list | tuple) and value and all(isinstance(x, int | float) for x in value)
+            )
+            stored[key] = value if numeric else json.dumps(json.loads(to_json(value)))
+    return stored

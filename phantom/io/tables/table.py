@@ -1,0 +1,123 @@
+"""What every format's reader returns, and the limits that they share."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from phantom.core.errors import InputError
+
+MAX_COLUMNS = 2000
+BLOCK_VALUES = 1_000_000  # in one block of a binary file
+# For turning text into numbers and back, which Arrow does without the GIL. Each holds a chunk in memory.
+THREADS = 2
+
+Kind = Literal["number", "stamp", "text"]
+Block = list[Any]  # an array for each column; None for text that nobody asked for
+
+
+class TextDialect(NamedTuple):
+    """What the user said about the file's form. None is found from the file."""
+
+    encoding: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+    sheet: str | None = None
+    keep_text: bool = False
+    ends_in_newline: bool = False  # the writer ends every row, so a last line without an end is torn
+
+
+@dataclass
+class Column:
+    """One column. A stamp column's values are seconds from `origin`."""
+
+    heading: str  # as the file has it; empty for none
+    unit: str = ""  # where the file gives it apart from the heading
+    kind: Kind = "number"
+    clock: int | None = None  # the index of its own time column
+    role: str | None = None  # the channel that the format itself says it is
+    example: str = ""  # its first cell, to know it by
+    period: float | None = None  # seconds after which a stamp without a date starts again
+    origin: float = 0.0  # seconds since 1970, or since midnight
+    start: str = ""  # the first stamp's date and time, where that is certain
+    attrs: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass
+class Notes:
+    """What happened while a file was read. It grows with each block."""
+
+    share_done: float = 0.0
+    skipped_lines: int = 0
+    filler_rows: int = 0  # rows that stand for a reading that the instrument says it missed
+    _sentences: dict[str, None] = field(default_factory=dict)
+    _tallies: dict[str, tuple[int, str]] = field(default_factory=dict)
+
+    def warn(self, sentence: str) -> None:
+        """Add a warning, once."""
+        self._sentences[" ".join(sentence.split())] = None
+
+    def count(self, sentence: str, number: int | np.integer, first: str = "") -> None:
+        """Add to a counted warning. `sentence` may hold {n}, {s} for its plural, and {first}."""
+        if number:
+            before, example = self._tallies.get(sentence, (0, first))
+            self._tallies[sentence] = (before + int(number), example)
+
+    def skip(self, number: int, first: str) -> None:
+        """Count lines among the data that are not rows."""
+        self.skipped_lines += int(number)
+        self.count(
+            "Skipped {n} line{s} that held no complete row, starting with {first}.", number, quoted(first)
+        )
+
+    def warnings(self) -> list[str]:
+        """Every warning so far."""
+        counted = (
+            sentence.replace("{n}", str(n)).replace("{s}", "s" * (n != 1)).replace("{first}", first)
+            for sentence, (n, first) in self._tallies.items()
+        )
+        return [*self._sentences, *counted]
+
+
+@dataclass
+class Table:
+    """An open file: its columns, and their values a block at a time."""
+
+    format: str
+    columns: list[Column]
+    blocks: Iterator[Block]
+    notes: Notes
+    rate: float | None = None  # where the file states one and has no time column
+    settings: dict[str, Any] = field(default_factory=dict)  # from comment lines or attributes
+    attrs: dict[str, Any] = field(default_factory=dict)  # passed on to the recording
+    finished: bool = False  # a recording that we wrote: nothing in it is to be renamed or repaired
+    headed: bool = False  # someone typed a heading for each column, and could have typed its unit
+
+
+def check_width(columns: int) -> None:
+    """Refuse a table with too many columns."""
+    if columns > MAX_COLUMNS:
+        raise InputError(f"it has {columns} columns, and the limit is {MAX_COLUMNS}")
+
+
+def spans(rows: int, width: int, notes: Notes) -> Iterator[slice]:
+    """Cut the rows of a binary file into blocks, and note the progress."""
+    step = max(BLOCK_VALUES // max(width, 4), 1)
+    for start in range(0, rows, step):
+        end = min(start + step, rows)
+        notes.share_done = end / rows
+        yield slice(start, end)
+
+
+def padded(values: Any, length: int) -> np.ndarray:
+    """`values` as floats, made up to `length` with NaN."""
+    full = np.full(length, np.nan)
+    full[: len(values)] = values
+    return full
+
+
+def quoted(text: str) -> str:
+    """A short piece of a file, safe to show in a message."""
+    text = text.strip()
+    return repr(text if len(text) <= 40 else text[:37] + "...")

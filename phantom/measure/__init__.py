@@ -1,0 +1,1 @@
+"""From a signal or a picture to a measurement."""

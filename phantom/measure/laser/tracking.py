@@ -1,0 +1,172 @@
+"""The spot in every frame of a film."""
+
+import math
+from array import array
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from models.checks import Floats
+from phantom.core.errors import InputError
+from phantom.io.video.frames import Footage
+from phantom.io.video.stills import Image
+from phantom.measure.laser.centroid import Flag
+from phantom.measure.laser.follower import Follower
+from phantom.measure.laser.identify import Identity
+from phantom.measure.laser.lever_file import Colour, Region
+from phantom.measure.laser.linking import BLOB, choose_spot
+from phantom.measure.laser.survey import Survey, survey
+
+# Lossy codecs move blocks in quarter pixels, which shifts a spot without leaving a trace in its shape.
+_CODEC_ERROR = 0.04  # px
+
+
+@dataclass(frozen=True)
+class SpotTrack:
+    """A row a frame, in pixels and seconds. `x_still` and `y_still` are as the first frame frames the scene."""
+
+    time: Floats
+    x: Floats
+    y: Floats
+    uncertainty: Floats
+    x_still: Floats
+    y_still: Floats
+    flags: np.ndarray
+    timed: bool
+    colour: str | None
+    shake: float | None  # the camera's RMS movement at the spot; None where no still detail shows it
+    size: tuple[int, int]
+    preview: Image  # the first frame, reduced
+    warnings: list[str]
+
+
+def track_spot(
+    footage: Footage,
+    *,
+    colour: Colour = "auto",
+    region: Region | None = None,
+    steady: bool = True,
+    progress: Callable[[float], None] | None = None,
+) -> SpotTrack:
+    """Find the moving spot and centre it in every frame. `steady` takes out the camera's shake too."""
+    _check_region(region, footage)
+    found = survey(footage, colour, region)
+    identity, warnings = _accepted(found, colour, region)
+    follower = Follower(found, identity, region) if identity else None
+    times = array("d")
+    for frame in found.brightness.frames(footage):
+        if follower:
+            follower.look(len(times), frame.image)
+        times.append(frame.time)
+        if progress and footage.declared and frame.number % 16 == 0:
+            progress(min(frame.number / footage.declared, 1.0))
+    spots, doubt = np.full(len(times), np.nan, BLOB), np.full(len(times), np.nan)
+    if follower and identity:
+        spots, doubt = _chosen(follower, identity, warnings), np.array(follower.doubt)
+    flags = _flags(spots, identity)
+    # A streak's centroid is its mean place in the exposure, not its place at one instant.
+    smear = np.where(flags & Flag.SMEARED, 0.1 * (spots["length"] - spots["width"]), 0)
+    uncertainty = np.hypot(np.hypot(spots["uncertainty"], smear), 0 if footage.lossless else _CODEC_ERROR)
+    shake = _shake(spots, doubt)
+    x_still, y_still = spots["x"], spots["y"]
+    if shake and steady:
+        flags[np.isnan(doubt)] |= Flag.SHAKE_UNKNOWN
+        x_still, y_still = (np.where(np.isnan(doubt), np.nan, spots[name]) for name in ("x_still", "y_still"))
+        uncertainty = np.hypot(uncertainty, np.nan_to_num(doubt))
+        if found.reference:
+            warnings.append("The film opens in the dark, so shake is measured from a later frame.")
+    if shake is None and identity and len(times) > 1:
+        warnings.append("The scene has too little still detail to show camera shake, so none was taken out.")
+    return SpotTrack(
+        time=np.array(times),
+        x=spots["x"],
+        y=spots["y"],
+        uncertainty=uncertainty,
+        x_still=x_still,
+        y_still=y_still,
+        flags=flags,
+        timed=footage.timed,
+        colour=identity.colour if identity else None,
+        shake=shake,
+        size=(footage.width, footage.height),
+        preview=found.samples[found.reference].preview,
+        warnings=[*footage.warnings, *warnings],
+    )
+
+
+def _chosen(follower: Follower, identity: Identity, warnings: list[str]) -> np.ndarray:
+    """The spot's blob in each frame, or NaN."""
+    blobs, frames = follower.paths.blobs(), len(follower.doubt)
+    rows, contested = choose_spot(blobs, identity, frames)
+    spots = np.full(frames, np.nan, BLOB)
+    spots[rows >= 0] = blobs[rows[rows >= 0]]
+    if frames > 1 and _travel(spots) < (0.3 if identity.moves else 2):
+        warnings.append("No light moves, so the most laser-like one was measured; it may be a lamp.")
+    if contested > 0.2 * frames:
+        warnings.append(
+            "A second, similar light moves too; check the picture, and name a region if it is wrong."
+        )
+    if lost := int(np.sum(rows < 0)):
+        warnings.append(f"The spot is not visible in {lost} of {frames} frames, which have no position.")
+    return spots
+
+
+def _travel(spots: np.ndarray) -> float:
+    """How far the spot ranges [px], in the frames where nothing disturbs it."""
+    clear = spots[np.nan_to_num(spots["flags"], nan=Flag.CLUTTER).astype(int) & Flag.CLUTTER == 0]
+    return float(max(np.ptp(clear["x_still"]), np.ptp(clear["y_still"]))) if len(clear) > 1 else math.inf
+
+
+def _check_region(region: Region | None, footage: Footage) -> None:
+    if min(footage.width, footage.height) < 8:
+        raise InputError(
+            f"{footage.path} is {footage.width} x {footage.height} pixels, too small to hold a spot"
+        )
+    if region is None:
+        return
+    left, top, width, height = region
+    if not (width > 0 and height > 0 and -width < left < footage.width and -height < top < footage.height):
+        raise InputError(
+            f"the region (left {left:g}, top {top:g}, width {width:g}, height {height:g}) covers nothing of the "
+            f"{footage.width} x {footage.height} picture"
+        )
+
+
+def _accepted(found: Survey, colour: Colour, region: Region | None) -> tuple[Identity | None, list[str]]:
+    """The light to follow. One that never moves counts only if something else says that it is no lamp."""
+    identity, warnings = found.identity, []
+    if identity is None:
+        return None, ["No spot was found; name its colour or region if there is one."]
+    if colour not in ("auto", "grey", identity.colour):
+        warnings.append(f"No {colour} spot was found; the light that was followed looks {identity.colour}.")
+    if identity.moves or len(found.samples) == 1:
+        return identity, warnings
+    alone = identity.alone and colour == "auto" and not found.anchors.usable
+    if identity.colour == "grey" and colour != "grey" and region is None and not alone:
+        return None, ["No light moves and none has a laser's colour; name a region to measure a still spot."]
+    return identity, warnings
+
+
+def _flags(spots: np.ndarray, identity: Identity | None) -> np.ndarray:
+    flags = np.nan_to_num(spots["flags"], nan=Flag.LOST).astype(np.int32)
+    clipped = [seen.spot.contrast for seen in identity.sightings if seen.clipped] if identity else []
+    if clipped:
+        flags[spots["contrast"] > 0.9 * min(clipped)] |= Flag.CLIPPED
+    stretch = spots["length"] / spots["width"]
+    if np.isfinite(stretch).any():
+        at_rest = min(float(np.nanquantile(stretch, 0.1)), 1.5)
+        flags[stretch > 1.5 * at_rest] |= Flag.SMEARED
+    return flags
+
+
+def _shake(spots: np.ndarray, doubt: Floats) -> float | None:
+    """The RMS movement of the scene at the spot; 0 where taking it out would add more noise than it removes."""
+    movement = np.hypot(spots["x"] - spots["x_still"], spots["y"] - spots["y_still"])
+    known = np.isfinite(movement + doubt)
+    if not known.any():
+        return None
+    size = math.sqrt(np.mean(movement[known] ** 2))
+    least = max(3 * np.median(doubt[known]), 0.08)
+    bumped = np.sum(movement[known] > 6 * least) >= 3
+    return size if size > least or bumped else 0.0

@@ -1,0 +1,169 @@
+"""From a scan to the true depth of both walls and the lumen's diameter."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal, get_args
+
+import numpy as np
+import xarray as xr
+
+from models.acoustics import true_depth, true_length
+from models.checks import Floats, positive
+from phantom.core.errors import InputError
+from phantom.core.files import PathLike
+from phantom.core.results import Result
+from phantom.io.recordings.channels import make_recording
+from phantom.io.scans.read import is_dicom, read_scan
+from phantom.io.scans.scan import Scan, ScanOptions
+from phantom.measure.ultrasound.beats import find_beats, heart_rate
+from phantom.measure.ultrasound.speeds import Layering, Speeds
+from phantom.measure.ultrasound.walls.echo import WallPoint
+from phantom.measure.ultrasound.walls.track import Walls, track_walls
+
+__all__ = ["ScanMeasurement", "is_dicom", "measure_scan"]
+
+Method = Literal["both-walls", "steffensen"]
+
+
+@dataclass(frozen=True)
+class ScanMeasurement(Result):
+    """A measured scan. `recording` holds `near`, `far`, `diameter` and `quality`, with a row for each column."""
+
+    recording: xr.Dataset
+    scan: Scan
+    walls: Walls
+
+    @cached_property
+    def beats(self) -> xr.Dataset:
+        """The `diastolic` and `systolic` diameter and the `distension` of each beat, and its `interval`."""
+        return find_beats(self.recording.time.values, self.recording.diameter.values, self.scan.depth_step)
+
+    def summary(self) -> dict[str, Any]:
+        """What `phantom mmode --json` prints."""
+        attrs, diameter, beats = self.recording.attrs, self.recording.diameter.values, self.beats
+        warnings, count = attrs["warnings"].splitlines(), beats.sizes["time"]
+        rate = heart_rate(beats)
+        if not count:
+            warnings.append("No whole beat was found, so the distension and the heart rate are unknown.")
+        elif rate is None:
+            warnings.append("No two beats in a row were found, so the heart rate is unknown.")
+        sizes = ("diastolic", "systolic", "distension")
+        medians = {f"{name}_mm": float(np.median(beats[name])) * 1e3 if count else None for name in sizes}
+        return {
+            "source": self.scan.kind,
+            "method": attrs["method"],
+            "columns": len(diameter),
+            "found": int(np.isfinite(diameter).sum()),
+            "duration_s": float(self.scan.time[-1]),
+            "depth_scale_mm": self.scan.depth_step * 1e3,
+            **({} if self.scan.line is None else {"line_px": self.scan.line}),
+            "wall_point": self.walls.point,
+            "used_phase": self.walls.used_phase,
+            "smoothing_columns": self.walls.smoothing,
+            "wall_speed_m_per_s": attrs["wall_speed"],
+            "lumen_speed_m_per_s": attrs["lumen_speed"],
+            "diameter_mm": float(np.nanmean(diameter)) * 1e3,
+            "beats": count,
+            "heart_rate_bpm": rate and 60 * rate,
+            **medians,
+            "warnings": warnings,
+        }
+
+
+def measure_scan(
+    source: PathLike | Scan,
+    options: ScanOptions | None = None,
+    *,
+    speeds: Speeds | None = None,
+    method: Method = "both-walls",
+    min_diameter: float | None = None,
+    wall_point: WallPoint | None = None,
+    smoothing: bool = True,
+) -> ScanMeasurement:
+    """Follow both inner walls of the vessel in a file or a `Scan`, and correct their depths layer by layer.
+
+    The `steffensen` method (Steffensen et al. 2022) uses only the near wall and the wall's speed of sound, and
+    adds that wall's motion to the known `min_diameter` [m]. It takes a movement of the probe for distension.
+    Raises `InputError` for a scan with no calibration or no vessel.
+    """
+    options, speeds = options or ScanOptions(), speeds or Speeds()
+    _check_method(method, min_diameter, speeds, wall_point)
+    layering = speeds.resolve()
+    scan = source if isinstance(source, Scan) else read_scan(source, options)
+    try:
+        walls = track_walls(scan, depth_range=options.depth_range, point=wall_point, smoothing=smoothing)
+    except InputError as error:
+        raise InputError(str(error) if source is scan else f"{source}: {error}") from None
+    if min_diameter is None:
+        near, far, diameter = _both_walls(scan, walls, layering)
+        notes = layering.warnings
+    else:
+        near, far, diameter = _one_wall(scan, walls, layering.wall, min_diameter)
+        notes = (
+            "Only the near wall was used, so `far` is empty and any movement of the probe counts as distension.",
+        )
+    attrs = {
+        "source": scan.kind,  # not the file's name, which a scanner may have made from a patient's
+        "method": method,
+        "wall_point": walls.point,
+        "wall_speed": layering.wall,
+        "lumen_speed": layering.lumen if min_diameter is None else layering.wall,
+        "warnings": "\n".join((*scan.warnings, *_doubts(scan, walls), *notes)),
+    }
+    channels = {"near": near, "far": far, "diameter": diameter, "quality": walls.quality}
+    units = {"near": "m", "far": "m", "quality": "1"}
+    return ScanMeasurement(make_recording(scan.time, channels, units=units, attrs=attrs), scan, walls)
+
+
+def _check_method(method: str, min_diameter: float | None, speeds: Speeds, point: str | None) -> None:
+    if method not in get_args(Method):
+        raise InputError(f"{method!r} is not a method; choose {' or '.join(get_args(Method))}")
+    if point not in (None, *get_args(WallPoint)):
+        raise InputError(f"{point!r} is not a wall point; choose {' or '.join(get_args(WallPoint))}")
+    if method == "both-walls" and min_diameter is not None:
+        raise InputError("--min-diameter belongs to --method steffensen")
+    if method == "steffensen":
+        if min_diameter is None or speeds.wall is None:
+            raise InputError(
+                "--method steffensen needs --min-diameter and --wall-speed (the paper's is 970 m/s)"
+            )
+        if speeds.lumen is not None or speeds.layers:
+            raise InputError(
+                "--method steffensen uses one speed of sound; leave out --lumen-speed and --layer"
+            )
+        positive("the smallest diameter", min_diameter * 1e3, "mm")
+
+
+def _both_walls(scan: Scan, walls: Walls, layering: Layering) -> tuple[Floats, Floats, Floats]:
+    near = true_depth(scan.depth(walls.near), layering.wall, layering.above)
+    if layering.above and np.nanmin(near) < sum(layer.thickness for layer in layering.above):
+        raise InputError("the layers given are thicker than the way from the probe to the near wall")
+    diameter = true_length((walls.far - walls.near) * scan.depth_step, layering.lumen)
+    return near, near + diameter, diameter
+
+
+def _one_wall(scan: Scan, walls: Walls, speed: float, min_diameter: float) -> tuple[Floats, Floats, Floats]:
+    near = true_length(scan.depth(walls.near), speed)
+    return near, np.full_like(near, np.nan), min_diameter + 2 * (np.nanmax(near) - near)
+
+
+def _doubts(scan: Scan, walls: Walls) -> list[str]:
+    notes = []
+    if lost := int(np.isnan(walls.far - walls.near).sum()):
+        notes.append(f"A wall was lost or hidden in {lost} of {len(scan.time)} columns, which are empty.")
+    if walls.rival:
+        top, bottom = scan.depth(walls.rival) * 1e3
+        notes.append(
+            f"The echoes shown at {top:.1f} and {bottom:.1f} mm look nearly as much like a lumen's walls; "
+            "check the picture, and choose with --depth-range."
+        )
+    if walls.still:
+        notes.append("The gap that was measured hardly changes, so only its darkness marks it as a lumen.")
+    if walls.point == "edge":
+        notes.append(
+            "The walls were placed at the edges of the dark lumen, not at the peaks of single echoes, so the "
+            "diameter depends on the scanner's gain by up to a pulse length. The distension depends on it far less."
+        )
+    if scan.rf is not None and not walls.used_phase:
+        notes.append("The phase of the echoes does not follow the walls, so only their envelope was used.")
+    return notes

@@ -1,0 +1,1 @@
+"""Filters, peaks, robust statistics, intervals and agreement: arrays in, arrays out."""

@@ -1,0 +1,21 @@
+"""Statistics that a few wild samples cannot move."""
+
+import numpy as np
+
+from models.checks import Floats
+
+
+def robust_sd(values: Floats) -> float:
+    """The SD that the median absolute deviation implies for normal noise."""
+    return float(1.4826 * np.median(np.abs(values - np.median(values))))
+
+
+def noise_sd(values: Floats) -> float:
+    """The sample-to-sample noise of a series that is otherwise smooth."""
+    return robust_sd(np.diff(values, 2)) / np.sqrt(6) if len(values) > 4 else 0.0
+
+
+def huber_weights(residual: Floats) -> Floats:
+    """Weights that limit the pull of residuals beyond 2.5 SD."""
+    limit = max(2.5 * robust_sd(residual), 0.1 * float(np.abs(residual).mean()), np.finfo(float).tiny)
+    return limit / np.maximum(np.abs(residual), limit)

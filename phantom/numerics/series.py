@@ -1,0 +1,35 @@
+"""Runs, gaps and peaks of a sampled series."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from models.checks import Floats
+
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+
+def runs(mask: ArrayLike) -> Indices:
+    """The start and stop index of each run of true values, one row a run."""
+    return np.flatnonzero(np.diff(np.asarray(mask, bool), prepend=False, append=False)).reshape(-1, 2)
+
+
+def bridge_gaps(values: Floats, known: Mask | None = None) -> Floats:
+    """An even series with straight lines across its unknown samples, which by default are the NaN."""
+    known = ~np.isnan(values) if known is None else known
+    if known.all() or not known.any():
+        return values
+    filled = np.array(values, float)
+    filled[~known] = np.interp(np.flatnonzero(~known), np.flatnonzero(known), filled[known])
+    return filled
+
+
+def parabolic_offset(before: ArrayLike, peak: ArrayLike, after: ArrayLike) -> Floats:
+    """Where the parabola through three even samples turns, in samples from the middle one.
+
+    It is zero where the middle sample is no peak or trough.
+    """
+    left, middle, right = (np.asarray(each, float) for each in (before, peak, after))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        offset = (left - right) / (2 * (left - 2 * middle + right))
+    return np.where(np.abs(offset) <= 0.5 + 1e-9, offset, 0.0)

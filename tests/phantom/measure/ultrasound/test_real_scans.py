@@ -1,0 +1,51 @@
+import cv2
+import numpy as np
+import pytest
+
+from phantom.core.errors import InputError
+from phantom.io.scans.scan import ScanOptions
+from phantom.measure.ultrasound.measure import measure_scan
+
+
+def test_a_mouse_ventricle_agrees_with_its_published_mask(real_data):
+    result = measure_scan(
+        real_data("ultrasound/mmode_mouse.png"), ScanOptions(depth_scale=2e-5, time_scale=0.002)
+    )
+    label = (cv2.imread(str(real_data("ultrasound/mmode_mouse_mask.png")), 0) > 127).sum(axis=0)
+    width = result.walls.far - result.walls.near
+    found = np.isfinite(width)
+    assert found.mean() > 0.8 and np.corrcoef(width[found], label[found])[0, 1] > 0.85
+    assert np.median(width[found]) == pytest.approx(191, abs=15)
+    assert 60 / result.summary()["heart_rate_bpm"] / 0.002 == pytest.approx(92, abs=4)
+
+
+@pytest.mark.parametrize("line", [None, 320])
+def test_a_brachial_artery_has_its_size_and_pulse(real_data, line):
+    options = ScanOptions(depth_scale=0.01 / 135, line=line)
+    summary = measure_scan(real_data("ultrasound/brachial_bmode.mov"), options).summary()
+    assert summary["diameter_mm"] == pytest.approx(4.1, abs=0.4)
+    assert summary["heart_rate_bpm"] == pytest.approx(51, abs=3)
+
+
+def test_a_carotid_is_measured_once_the_probe_has_settled(real_data):
+    options = ScanOptions(sample_rate=8e6, time_scale=0.02)
+    result = measure_scan(real_data("ultrasound/carotid_rf/data_10.npz"), options)
+    diameter = result.recording.diameter.values
+    assert result.walls.used_phase and result.scan.time[-1] == pytest.approx(2012 * 0.02)
+    assert np.isfinite(diameter[1450:]).mean() > 0.8 and np.isfinite(diameter[:1380]).mean() < 0.02
+    assert np.nanmedian(diameter) == pytest.approx(5.5e-3, abs=0.2e-3)
+    assert result.summary()["heart_rate_bpm"] == pytest.approx(66, abs=6)
+
+
+@pytest.mark.parametrize(
+    ("name", "reason"),
+    [
+        ("OBXXXX1A_rle", "single B-mode picture"),
+        ("examples_palette", "single B-mode picture"),
+        ("OBXXXX1A_rle_2frame", "no frame time"),
+        ("examples_ybr_color", "stale"),
+    ],
+)
+def test_public_dicom_files_are_refused_for_what_they_lack(real_data, name, reason):
+    with pytest.raises(InputError, match=reason):
+        measure_scan(real_data(f"ultrasound/dicom/{name}.dcm"))

@@ -18,7 +18,7 @@ from models.checks import DomainError
 from phantom.characterization.series.track import GAP_STEPS, Samples
 from phantom.core.errors import InputError
 from phantom.core.files import PathLike
-from phantom.io.recordings.channels import require
+from phantom.io.recordings.channels import require, require_clock
 from phantom.io.recordings.options import ReadOptions
 from phantom.io.recordings.read import read_recording, read_table
 from phantom.twin.bench import flat_numbers
@@ -73,7 +73,7 @@ def trace_estimates(
 def trace_errors(estimate: xr.Dataset, place: Path, view: str) -> Numbers:
     """A diameter trace's mean absolute error [µm], and the share of the truth's samples that it misses."""
     truth = read_recording(place / TRUE_TRACES[view])
-    time, values = estimate["time"].values, estimate[require(estimate, "diameter")].values
+    time, values = require_clock(estimate)["time"].values, estimate[require(estimate, "diameter")].values
     step = float(np.median(np.diff(time))) if len(time) > 1 else 0.0
     # Stamps are rounded, so a trace's first and last may just miss the truth's.
     true_time = truth["time"].values

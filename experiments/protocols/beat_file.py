@@ -7,7 +7,8 @@ import numpy as np
 import xarray as xr
 
 from phantom.core.errors import InputError
-from phantom.io.recordings.read import ReadOptions, read_recording
+from phantom.io.recordings.channels import has_clock
+from phantom.io.recordings.read import read_recording
 
 MAX_POINTS = 8192
 MAX_BYTES = 50_000_000
@@ -27,7 +28,10 @@ def table_step(step: dict[str, Any], folder: Path) -> dict[str, Any]:
         raise InputError(f"{path} is not a file")
     if path.stat().st_size > MAX_BYTES:
         raise InputError(f"{path} is over {MAX_BYTES // 1_000_000} MB, too large for one beat")
-    channel = _channel(_read(path, needs_time="frequency" not in keys), column, path)
+    recording = read_recording(path)
+    if "frequency" not in keys and not has_clock(recording):
+        raise InputError(f'{path} has no time, so its step needs a frequency, such as frequency = "1 Hz"')
+    channel = _channel(recording, column, path)
     time, values = channel["time"].to_numpy(), channel.to_numpy().astype(float)
     if len(values) < 2 or not np.isfinite(values).all():
         raise InputError(f"{path} must hold at least two samples, and no empty ones")
@@ -40,15 +44,6 @@ def table_step(step: dict[str, Any], folder: Path) -> dict[str, Any]:
     if not {"low", "high"} <= (own | keys).keys():
         raise InputError("a file step needs low and high, unless it leaves both to a column of pressures")
     return own | keys | {"shape": "table", "beat": beat.tolist()}
-
-
-def _read(path: Path, *, needs_time: bool) -> xr.Dataset:
-    try:
-        return read_recording(path)
-    except InputError:
-        if needs_time:
-            raise
-        return read_recording(path, ReadOptions(rate=1.0))
 
 
 def _channel(recording: xr.Dataset, column: Any, path: Path) -> xr.DataArray:

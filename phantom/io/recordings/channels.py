@@ -28,6 +28,7 @@ SI_UNITS = {
     "capacitance": "F",
     "abp": "Pa",
 }
+NO_CLOCK = "no_clock"  # the attribute of a recording whose `time` only numbers its rows
 
 
 def make_recording(
@@ -54,6 +55,7 @@ def channel_series(recording: xr.Dataset, name: str) -> tuple[Floats, Floats]:
     A channel with a fixed rate of its own keeps its bad samples as NaN; one on an uneven clock loses them.
     """
     require(recording, name)
+    require_clock(recording)
     channel = recording[name]
     time, values = recording["time"].values, np.asarray(channel.values, float)
     if not channel.attrs.get("own_clock"):
@@ -65,16 +67,40 @@ def channel_series(recording: xr.Dataset, name: str) -> tuple[Floats, Floats]:
     return time[keep], values[keep]
 
 
+def has_clock(recording: xr.Dataset) -> bool:
+    """Whether `time` is in seconds. In a table with no time it only numbers the rows."""
+    return not recording.attrs.get(NO_CLOCK)
+
+
+def require_clock(recording: xr.Dataset) -> xr.Dataset:
+    """The recording itself if it has a clock, or else an `InputError` with the option to add."""
+    if has_clock(recording):
+        return recording
+    advice = _hint(recording, "time") or "Give the sample rate with --rate HZ."
+    raise InputError(f"{_source(recording)} has no time. Its columns are: {_columns(recording)}. {advice}")
+
+
 def require(recording: xr.Dataset, *names: str) -> str:
     """The first of the channels `names` that the recording has, or an `InputError` with the `--map` to type."""
     for name in names:
         if name in recording.data_vars:
             return name
-    source = recording.attrs.get("source", "the recording")
-    columns = recording.attrs.get("columns") or ", ".join(map(str, recording.data_vars))
-    hints = [line for line in recording.attrs.get("hints", "").splitlines() if line.split(": ")[0] in names]
     unit = display_unit(SI_UNITS.get(names[0], ""))
-    advice = f"Name it with --map {names[0]}=COLUMN{':' + unit if unit else ''}."
-    if hints:
-        advice = hints[0].split(": ", 1)[1]
-    raise InputError(f"{source} has no {' or '.join(names)}. Its columns are: {columns}. {advice}")
+    advice = _hint(recording, *names) or f"Name it with --map {names[0]}=COLUMN{':' + unit if unit else ''}."
+    raise InputError(
+        f"{_source(recording)} has no {' or '.join(names)}. Its columns are: {_columns(recording)}. {advice}"
+    )
+
+
+def _source(recording: xr.Dataset) -> str:
+    return recording.attrs.get("source", "the recording")
+
+
+def _columns(recording: xr.Dataset) -> str:
+    return recording.attrs.get("columns") or ", ".join(map(str, recording.data_vars))
+
+
+def _hint(recording: xr.Dataset, *names: str) -> str:
+    """What the reader says to type for one of the channels `names`, or ''."""
+    hints = (line.partition(": ") for line in recording.attrs.get("hints", "").splitlines())
+    return next((hint for name, _, hint in hints if name in names), "")

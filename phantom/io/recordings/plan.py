@@ -49,9 +49,8 @@ class Channel:
     is_code: bool = False
     attrs: dict[str, Any] = field(default_factory=dict)
 
-    def values(self, block: Block) -> Floats:
-        """The channel's values in a block of the table."""
-        raw = block[self.index]
+    def to_si(self, raw: Floats) -> Floats:
+        """The column's values in SI."""
         return raw if (self.gain, self.offset) == (1, 0) else raw * self.gain + self.offset
 
 
@@ -68,7 +67,7 @@ class TimeColumn:
 
 @dataclass
 class ColumnPlan:
-    """How a table becomes a recording. It has either `clocks`, by column, or a `rate`."""
+    """How a table becomes a recording. It has `clocks`, by column, or a `rate`, or no time at all."""
 
     headings: list[Heading]
     maps: list[Mapped]

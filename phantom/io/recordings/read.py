@@ -6,7 +6,8 @@ last block's are the recording's:
 - `source`, `format`, `columns`, `rows` (the file's data rows) and `skipped_lines`;
 - `warnings`, a sentence a line; `maps_applied` and `scales_applied`, a text a line;
 - for dates or clock times, which count from the first row, `time_origin_s` (since 1970, or since midnight);
-- `restarts_s`, where the logger's clock started again and the length of the pause is unknown.
+- `restarts_s`, where the logger's clock started again and the length of the pause is unknown;
+- `no_clock = 1` where the table has no time at all, and the `time` coordinate only numbers the rows from 0.
 
 A channel with `own_clock = 1` is NaN at the times of the others: see `channels.channel_series`.
 """
@@ -22,7 +23,8 @@ import xarray as xr
 
 from phantom.core.errors import InputError
 from phantom.core.files import PathLike
-from phantom.io.recordings.channels import make_recording
+from phantom.io.recordings.channels import NO_CLOCK, has_clock, make_recording
+from phantom.io.recordings.error_codes import ErrorCodeFilter
 from phantom.io.recordings.ldc import Converter
 from phantom.io.recordings.maps import listing
 from phantom.io.recordings.options import ReadOptions
@@ -80,6 +82,8 @@ def read_blocks(
             recording = make_recording(samples.time, samples.values, attrs=attrs)
             for name in samples.values:
                 recording.variables[name].attrs = known[name].attrs | {"units": known[name].unit}
+            if not has_clock(recording):
+                recording.variables["time"].attrs = {"long_name": "row number", "units": "1"}
             if progress:
                 progress(table.notes.share_done)
             yield recording
@@ -109,7 +113,8 @@ def read_table(source: PathLike, options: ReadOptions | None = None) -> xr.Datas
         for name, clock in zip(["time"], plan.clocks.values(), strict=False):
             plan.channels.insert(0, Channel(name, clock.index, "s", clock.gain, clock.offset))
         _check(plan, table, options)
-    found = [(c.index, c.name, c.values(values), c.attrs | {"units": c.unit}) for c in plan.channels]
+    readings = ErrorCodeFilter(plan, table)(values)
+    found = [(c.index, c.name, readings[c.name], c.attrs | {"units": c.unit}) for c in plan.channels]
     for index, column in enumerate(table.columns):
         if column.kind == "text" and values[index] is not None and any(values[index]):
             name = column.heading or f"column_{index + 1}"
@@ -193,7 +198,7 @@ def _check(plan: ColumnPlan, table: Table, options: ReadOptions) -> None:
 
 
 def _attributes(source: PathLike, table: Table, plan: ColumnPlan) -> dict[str, Any]:
-    return table.attrs | {
+    return {key: value for key, value in table.attrs.items() if key != NO_CLOCK} | {
         "source": str(source),
         "format": table.format,
         "columns": listing(table.columns),
@@ -207,6 +212,8 @@ def _attributes(source: PathLike, table: Table, plan: ColumnPlan) -> dict[str, A
 
 def _timing(table: Table, plan: ColumnPlan, timeline: Timeline) -> dict[str, Any]:
     attrs: dict[str, Any] = {"rows": timeline.rows - table.notes.filler_rows}
+    if not plan.clocks and not plan.rate:
+        attrs[NO_CLOCK] = 1
     if timeline.origin is not None:
         attrs["time_origin_s"] = timeline.origin
         if start := table.columns[next(iter(plan.clocks))].start:

@@ -10,6 +10,7 @@ import xarray as xr
 from models.checks import Floats
 from phantom.core.results import Result
 from phantom.core.units import display_unit
+from phantom.io.recordings.channels import has_clock
 from phantom.io.recordings.write import shown_values
 
 
@@ -64,7 +65,11 @@ class RecordingSummary(Result):
         warnings = attrs.get("warnings", "").splitlines()
         rates = [self._clocks.get(name, self._time).rate for name in self._values]
         rate = max(filter(None, rates), default=None)
-        if rate is None:
+        timed = has_clock(self._last)
+        if not timed:
+            rate = None
+            warnings.append("The table has no time, so its rows have an order but no rate or duration.")
+        elif rate is None:
             warnings.append("The rate is unknown, since all rows have one time.")
         if empty := [name for name, extent in self._values.items() if not extent.count]:
             warnings.append(f"There are no values in: {', '.join(empty)}.")
@@ -72,10 +77,10 @@ class RecordingSummary(Result):
             "format": attrs.get("format"),
             "rows": attrs.get("rows", self._time.count),
             "skipped_lines": attrs.get("skipped_lines", 0),
-            "start_s": float(self._time.first),
-            "duration_s": float(self._time.last - self._time.first),
+            "start_s": float(self._time.first) if timed else None,
+            "duration_s": float(self._time.last - self._time.first) if timed else None,
             "rate_hz": rate and float(rate),
-            "longest_step_s": float(self._longest_step),
+            "longest_step_s": float(self._longest_step) if timed else None,
             "channels": {name: self._channel(name) for name in self._values},
             "warnings": warnings,
         }

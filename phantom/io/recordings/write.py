@@ -22,6 +22,7 @@ from phantom.core.errors import InputError
 from phantom.core.files import PathLike, to_json, whole_file
 from phantom.core.units import display_unit, from_si
 from phantom.core.version import VERSION
+from phantom.io.recordings.channels import has_clock
 from phantom.io.tables.formats.netcdf import FORMAT_VERSION, VERSION_KEY
 from phantom.io.tables.table import THREADS
 
@@ -81,6 +82,8 @@ def as_text(cell: str) -> str:
 def _write_csv(first: xr.Dataset, blocks: Iterator[xr.Dataset], path: Path) -> None:
     names = ["time", *(str(name) for name, channel in first.data_vars.items() if channel.dims == ("time",))]
     units = ["s", *(first[name].attrs.get("units", "") for name in names[1:])]
+    if not has_clock(first):
+        names, units = names[1:], units[1:]
     heading = io.StringIO()
     csv.writer(heading, lineterminator="\n").writerow(map(csv_header, names, units))
     with path.open("wb") as file, ThreadPoolExecutor(THREADS) as pool:
@@ -117,7 +120,8 @@ def _write_netcdf(first: xr.Dataset, blocks: Iterator[xr.Dataset], path: Path) -
 
     with _ONE_AT_A_TIME, h5py.File(path, "w", track_order=True) as raw, h5netcdf.File(raw, "w") as file:
         file.dimensions = {**first.sizes, "time": None}
-        created = {name: _create(file, str(name), variable) for name, variable in first.variables.items()}
+        kept = first.variables if has_clock(first) else first.drop_vars("time").variables
+        created = {name: _create(file, str(name), variable) for name, variable in kept.items()}
         # h5netcdf opens a variable anew for each write, which doubles the time for a long log.
         growing = {name: raw[each.name] for name, each in created.items() if "time" in each.dimensions}
         rows, last = 0, first

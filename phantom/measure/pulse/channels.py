@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from phantom.core.errors import InputError
-from phantom.io.recordings.channels import require
+from phantom.io.recordings.channels import require, require_clock
 from phantom.measure.pulse.trace import Trace
 
 PULSES = ("ppg", "abp", "pressure", "diameter")  # in the order in which they are chosen to speak for all
@@ -82,7 +82,7 @@ def usable_trace(recording: xr.Dataset, name: str) -> Trace:
         raise InputError(f"{name} is sampled at {trace.rate:.3g} Hz, but needs {slowest:g} Hz at least")
     if trace.end - trace.start < 1:
         raise InputError(f"{name} lasts {trace.end - trace.start:.2g} s, but needs 1 s at least")
-    time = recording["time"].values
+    time = require_clock(recording)["time"].values
     spans = trace.start - time[0], time[-1] - trace.end
     before, after = (int(np.clip(span * trace.rate + 0.01, 0, len(time))) for span in spans)
     values = np.pad(trace.values, (before, after), constant_values=np.nan)

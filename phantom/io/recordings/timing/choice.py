@@ -190,10 +190,12 @@ def _without_time(
         name = quoted(table.columns[index].heading)
         problem = f"Column {name} has no unit of time; add {option}, with its real unit (s, ms, us, day)."
     else:
-        problem = "It has no time; give the sample rate with --rate HZ"
-        rising = [index for index in free if len(free) + len(mapped) > 1 and _rises(first[index])]
-        option = suggestion("time", table.columns, rising[0]) if rising else "--map time=COLUMN:s"
-        problem += f", or name a time column and its unit, as in {option}."
+        unexplained = [i for i in free if not plan.headings[i].unit and not plan.headings[i].channel]
+        rising = [i for i in unexplained if len(free) + len(mapped) > 1 and _rises(first[i])]
+        option = suggestion("time", table.columns, rising[0]) if rising else ""
+        other = option and f", or name its time column and that column's unit, as in {option}"
+        plan.hints["time"] = f"Give the sample rate with --rate HZ{other}."
+        return
     plan.problems.insert(0, problem)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from models.checks import Floats
 from phantom.core.errors import InputError
+from phantom.io.recordings.error_codes import ErrorCodeFilter
 from phantom.io.recordings.plan import ColumnPlan, TimeColumn
 from phantom.io.recordings.timing.bursts import BurstSmoother
 from phantom.io.recordings.timing.order import OrderRepair
@@ -35,12 +36,13 @@ class Timeline:
 
     def __call__(self, blocks: Iterator[tuple[Block, bool]]) -> Iterator[Samples]:
         """`blocks` come with a flag that marks the last."""
+        readings, rate = ErrorCodeFilter(self._plan, self._table), self._plan.rate or 1.0
         for block, final in blocks:
-            values = {channel.name: channel.values(block) for channel in self._plan.channels}
-            if self._plan.rate:
+            values = readings(block)
+            if not self._clocks:
                 count = len(next(iter(values.values())))
                 start = self._table.settings.get("first time", 0.0)
-                samples = Samples(start + np.arange(self.rows, self.rows + count) / self._plan.rate, values)
+                samples = Samples(start + np.arange(self.rows, self.rows + count) / rate, values)
                 self.rows += count
             else:
                 samples = self._timed(block, values, final)

@@ -70,7 +70,6 @@ def test_bad_options(tmp_path, options, cause):
 
 def test_a_unit_is_never_guessed(tmp_path):
     assert "needs a unit" in refusal(tmp_path, lines(ROWS), maps=["time=1:s", "pressure=2"])
-    assert "--rate" in refusal(tmp_path, lines(ROWS))
 
 
 def test_overriding_the_files_unit_is_said(tmp_path):

@@ -79,7 +79,7 @@ def test_seeed_log(tmp_path):
     results[7] = "can't detect coil Coil Inductance!!!"
     text = lines("start!", "fsensor =3.74", results).replace("\n", "\r\n")
     message = refusal(tmp_path, text)
-    assert "--rate" in message and "--clock" in message
+    assert "--clock" in message
     recording = read(tmp_path, text, rate=1, **SETTINGS | {"reference_divider": 2})
     expected = np.where(np.isin(np.arange(12), [4, 7]), np.nan, HENRY)
     np.testing.assert_allclose(recording["inductance"], expected, rtol=1e-6)

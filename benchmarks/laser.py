@@ -19,7 +19,7 @@ from models.constants import MMHG
 from phantom.core.clocks import Clock
 from phantom.core.steps import Step
 from phantom.description.schema import load_phantom
-from phantom.io.video.frames import open_footage
+from phantom.io.video.opening import open_footage
 from phantom.twin.camera import Camera
 from phantom.twin.film import FilmFiles, film_motion
 from phantom.twin.motion import play

@@ -16,6 +16,8 @@ from .io.recordings.read import read_blocks as read_blocks
 from .io.recordings.read import read_recording as read_recording
 from .io.recordings.write import write_recording as write_recording
 from .io.scans.scan import ScanOptions as ScanOptions
+from .measure.camera.measure import measure_tube as measure_tube
+from .measure.camera.scale import TubeOptions as TubeOptions
 from .measure.cuff.analysis import analyse_cuff as analyse_cuff
 from .measure.cuff.validation import validate as validate
 from .measure.laser.measure import measure_video as measure_video

@@ -5,9 +5,9 @@ from typing import Annotated, Literal
 
 import typer
 
+from experiments.cli.camera_options import Region, parse_region
 from experiments.cli.options import AsJson, quantity
 from experiments.cli.output import emit, progress
-from phantom.core.errors import InputError
 from phantom.core.files import check_picture
 
 
@@ -19,9 +19,7 @@ def command(
         Literal["auto", "red", "green", "blue", "grey", "gray"] | None,
         typer.Option("--colour", "--color", case_sensitive=False, help="The spot's colour."),
     ] = None,
-    region: Annotated[
-        str | None, typer.Option(metavar="LEFT,TOP,WIDTH,HEIGHT", help="Look only here, in pixels.")
-    ] = None,
+    region: Region = None,
     rate: Annotated[
         float | None, quantity("Hz", "The frame rate of images; replaces a video's own times.")
     ] = None,
@@ -44,7 +42,7 @@ def command(
       [caliper]
       diameter = "6.2 mm"        # one reading of the outer diameter,
       height = "0 mm"            # the spot's height above the mirror then,
-      time = "0 s"               # and when the film shows it
+      time = "0 s"               # and when the video shows it
       [scale]
       pixels_per_mm = 3.56       # with up at the top of the picture
 
@@ -67,7 +65,7 @@ def command(
             video,
             lever,
             colour="grey" if colour == "gray" else colour,
-            region=_region(region),
+            region=parse_region(region),
             rate=rate,
             steady=steady,
             progress=advance,
@@ -79,13 +77,3 @@ def command(
         save_figure(track_figure(measurement), plot, inputs=measurement.inputs)
     write_recording(measurement.recording, out, inputs=measurement.inputs)
     emit(measurement.summary(), as_json)
-
-
-def _region(text: str | None) -> tuple[float, float, float, float] | None:
-    if text is None:
-        return None
-    try:
-        left, top, width, height = map(float, text.split(","))
-    except ValueError:
-        raise InputError(f"--region must be LEFT,TOP,WIDTH,HEIGHT in pixels, got {text[:100]!r}") from None
-    return left, top, width, height

@@ -14,7 +14,7 @@ from phantom.io.scans.scan import Box, Image, Scan, check_size
 from phantom.io.scans.strips import Frames
 from phantom.measure.ultrasound.walls.graphics import Layers
 from phantom.measure.ultrasound.walls.lumen import Lumen, find_lumen
-from phantom.measure.ultrasound.walls.paths import blur
+from phantom.numerics.pictures import blur
 
 _HALF_WIDTH = 3  # columns averaged on each side of the line, about a beam's width
 _PREVIEW_FRAMES, _PREVIEW_TIME = 24, 1.5  # frames that choose the line, spread over a beat [s]

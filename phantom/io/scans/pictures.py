@@ -13,7 +13,8 @@ from phantom.io.scans.brightness import to_brightness
 from phantom.io.scans.scales import chosen_scale, fitted_box
 from phantom.io.scans.scan import Box, Scan, ScanOptions, check_size
 from phantom.io.scans.strips import detect_advance, join_strips
-from phantom.io.video.frames import Footage, open_footage
+from phantom.io.video.frames import Footage
+from phantom.io.video.opening import open_footage
 
 
 def read_pictures(path: Path, options: ScanOptions) -> Scan:

@@ -10,32 +10,20 @@ from pathlib import Path
 from typing import NamedTuple
 
 import cv2
+import numpy as np
 
-from models.checks import positive
+from models.checks import Floats, positive
 from phantom.core.errors import InputError
-from phantom.core.files import PathLike
 from phantom.io.video.decoder import codec_name, four_letters, open_capture, unreadable
-from phantom.io.video.stills import IMAGE_SUFFIXES, MAX_PIXELS, Image, count_pages, read_image, sequence_files
+from phantom.io.video.stills import MAX_PIXELS, Image, read_image
 
+Region = tuple[float, float, float, float]  # left, top, width, height in pixels
+
+UNTIMED = "Images have no times, so `time` counts frames; give the frame rate to get seconds."
 _COUNTED = (".mp4", ".mov", ".m4v", ".avi")  # other containers only estimate their number of frames
 VIDEO_SUFFIXES = (*_COUNTED, ".mkv", ".webm", ".mts", ".m2ts", ".ts", ".mpg", ".mpeg", ".wmv", ".y4m")
 _BARE_STREAMS = (".h264", ".264", ".h265", ".hevc", ".mjpeg", ".mjpg")
-_LOSSLESS = (
-    "",
-    "I420",
-    "Y800",
-    "FFV1",
-    "HFYU",
-    "FFVH",
-    "MPNG",
-    "PNG",
-    "TIF",
-    "TIFF",
-    "BMP",
-    "PGM",
-    "PPM",
-    "PNM",
-)
+_LOSSLESS = re.compile("|I420|Y800|FFV1|HFYU|FFVH|M?PNG|TIFF?|BMP|P[GPN]M")  # raw video has no tag
 _RETRIES = 100  # a damaged stretch makes the decoder fail once a packet
 
 
@@ -68,7 +56,7 @@ class Footage(ABC):
     @property
     def lossless(self) -> bool:
         """Whether the codec keeps every pixel as it was."""
-        return self.codec.upper() in _LOSSLESS
+        return bool(_LOSSLESS.fullmatch(self.codec.upper()))
 
     @abstractmethod
     def frames(self) -> Iterator[Frame]:
@@ -83,20 +71,16 @@ class Footage(ABC):
             self.warnings.append(sentence)
 
 
-def open_footage(source: PathLike, *, rate: float | None = None) -> Footage:
-    """Open a video, a still, a TIFF stack, a folder of images, or a pattern such as 'shot*.png'.
-
-    `rate` [Hz] times a sequence, and replaces a video's own times. Raises `InputError` if no frame can be read.
-    """
-    path = Path(source)
-    if path.is_file():
-        return (
-            ImageSequence(path, [path], rate) if path.suffix.lower() in IMAGE_SUFFIXES else Video(path, rate)
+def region_slices(region: Region | None, footage: Footage) -> tuple[slice, slice]:
+    """The rows and columns of the picture that a user's region covers; all of them for None."""
+    left, top, width, height = region or (0, 0, footage.width, footage.height)
+    if not (width > 0 and height > 0 and -width < left < footage.width and -height < top < footage.height):
+        raise InputError(
+            f"the region (left {left:g}, top {top:g}, width {width:g}, height {height:g}) covers nothing of the "
+            f"{footage.width} x {footage.height} picture"
         )
-    files = sequence_files(path)
-    if not files:
-        raise InputError(f"{path} holds no images" if path.is_dir() else f"{path}: no such file")
-    return ImageSequence(path, files, rate)
+    rows = slice(int(max(top, 0)), int(min(top + height, footage.height)))
+    return rows, slice(int(max(left, 0)), int(min(left + width, footage.width)))
 
 
 class Video(Footage):
@@ -124,9 +108,8 @@ class Video(Footage):
             self._warn(f"The pixels are not square ({across:g}:{down:g}); positions count stored pixels.")
         if path.suffix.lower() in _BARE_STREAMS and rate is None:
             self._warn(f"A bare stream has no timestamps, so {nominal:g} frames a second is assumed.")
-        self._started: cv2.VideoCapture | None = (
-            capture  # a decoder is slow to start, so `sample` takes this one
-        )
+        # A decoder is slow to start, so `sample` takes this one over.
+        self._started: cv2.VideoCapture | None = capture
 
     def frames(self, *, luma: bool = False) -> Iterator[Frame]:
         """Every frame in order. `luma` gives the decoder's first plane, which `luma.py` knows how to use."""
@@ -202,33 +185,34 @@ class _Timestamps:
         return self.last
 
 
-class ImageSequence(Footage):
-    """Image files in the order of their names, or the pages of one, at their stored depth."""
+class NumberedFrames(Footage):
+    """Frames that can be read in any order, at their stored depth. A damaged one leaves a gap in the times."""
 
-    def __init__(self, path: Path, files: list[Path], rate: float | None = None) -> None:
-        super().__init__(path, files, rate)
-        pages = count_pages(files[0]) if len(files) == 1 else 1
-        self._pages = list(itertools.product(files, range(pages)))
-        self.first = first = read_image(files[0])
-        self.height, self.width = first.shape[:2]
-        self._depth = first.dtype
-        self.declared = len(self._pages)
-        self.codec = files[0].suffix[1:].upper()
-        self.full_colour = self.codec not in ("JPG", "JPEG", "WEBP")
-        self.timed = rate is not None
-        if self.declared > 1 and not self.timed:
-            self._warn("Images have no times, so `time` counts frames; give the frame rate to get seconds.")
-        numbers = [int(found[-1]) for file in files if (found := re.findall("[0-9]+", file.stem))]
-        if len({after - before for before, after in itertools.pairwise(numbers)}) > 1:
-            self._warn("The file numbers are uneven; if images are missing, the times after them are early.")
+    @abstractmethod
+    def _decode(self, number: int) -> Image:
+        """One frame, or an `InputError` if it is damaged."""
+
+    @abstractmethod
+    def _name(self, number: int) -> str:
+        """What a message calls the frame."""
+
+    def _start(self, count: int, own_times: Floats | None) -> None:
+        self.first = self._decode(0)
+        self.height, self.width = self.first.shape[:2]
+        self.declared = count
+        self.timed = self.rate is not None or own_times is not None
+        counted = np.arange(count) / (self.rate or 1.0)
+        self.times = counted if self.rate or own_times is None else own_times
+        if count > 1 and not self.timed:
+            self._warn(UNTIMED)
 
     def frames(self) -> Iterator[Frame]:
         broken = []
-        for number, (file, _) in enumerate(self._pages):
+        for number, time in enumerate(self.times.tolist()):
             if (image := self._read(number)) is None:
-                broken.append(file.name)
+                broken.append(self._name(number))
             else:
-                yield Frame(number, number / (self.rate or 1.0), image)
+                yield Frame(number, time, image)
         if broken:
             self._warn(f"{len(broken)} damaged or cut-off images were left out, first {broken[0]}.")
 
@@ -237,13 +221,32 @@ class ImageSequence(Footage):
         return (image for image in images if image is not None)
 
     def _read(self, number: int) -> Image | None:
-        file, page = self._pages[number]
         try:
-            image = read_image(file, page)
+            image = self._decode(number) if number else self.first
         except InputError:
             return None
-        if image.shape[:2] != (self.height, self.width) or image.dtype != self._depth:
+        if image.shape != self.first.shape or image.dtype != self.first.dtype:
             raise InputError(
-                f"{file} differs in size or depth from {self.files[0].name}; they are not one sequence"
+                f"{self.path}: {self._name(number)} differs in size or depth from {self._name(0)}; "
+                "they are not one sequence"
             )
         return image
+
+
+class ImageSequence(NumberedFrames):
+    """One image file, or several in the order of their names."""
+
+    def __init__(self, path: Path, files: list[Path], rate: float | None = None) -> None:
+        super().__init__(path, files, rate)
+        self.codec = files[0].suffix[1:].upper()
+        self.full_colour = self.codec not in ("JPG", "JPEG", "WEBP")
+        self._start(len(files), None)
+        numbers = [int(found[-1]) for file in files if (found := re.findall("[0-9]+", file.stem))]
+        if len({after - before for before, after in itertools.pairwise(numbers)}) > 1:
+            self._warn("The file numbers are uneven; if images are missing, the times after them are early.")
+
+    def _name(self, number: int) -> str:
+        return self.files[number].name
+
+    def _decode(self, number: int) -> Image:
+        return read_image(self.files[number])

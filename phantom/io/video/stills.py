@@ -24,7 +24,8 @@ MAX_PIXELS = 150_000_000
 def read_image(path: PathLike, page: int = 0) -> Image:
     """An upright still as (rows, columns, 3) in blue, green, red order, of 8 or 16 bits or floats as stored."""
     file = Path(path)
-    count_pages(file)
+    if not page:
+        _check_image(file)
     silence()
     # OpenCV cannot open every path on Windows, so it is given the bytes.
     content = np.memmap(file, np.uint8, "r")
@@ -44,27 +45,34 @@ def read_image(path: PathLike, page: int = 0) -> Image:
     return np.dstack([image] * 3) if image.ndim == 2 else image[..., :3]
 
 
-def count_pages(path: Path) -> int:
-    """How many pictures an image file holds. Refuses a broken or huge one before it is decoded."""
+def as_colour(pixels: Image) -> Image:
+    """Grey or RGB pixels in the form that `read_image` gives."""
+    if pixels.dtype not in (np.uint8, np.uint16):
+        pixels = pixels.astype(np.float32)
+    if pixels.ndim == 3 and pixels.shape[2] >= 3:
+        return np.ascontiguousarray(pixels[..., 2::-1])
+    return np.dstack([pixels if pixels.ndim == 2 else pixels[..., 0]] * 3)
+
+
+def _check_image(path: Path) -> None:
+    """Refuse a broken or huge image before it is decoded."""
     if not path.stat().st_size:
         raise InputError(f"{path} is empty")
     too_large = InputError(f"{path} has over {MAX_PIXELS // 10**6} million pixels, too many for a frame")
     try:
         with warnings.catch_warnings(action="ignore"), Pillow.open(path) as image:
             pixels = image.width * image.height
-            pages = getattr(image, "n_frames", 1) if image.format == "TIFF" else 1
             image.verify()
     except Pillow.DecompressionBombError:
         raise too_large from None
     except Pillow.UnidentifiedImageError:
-        return 1  # OpenCV reads some kinds that Pillow does not
+        return  # OpenCV reads some kinds that Pillow does not
     except PermissionError:
         raise
     except (OSError, SyntaxError, ValueError, TypeError, EOFError):
         raise InputError(f"{path} is a damaged or cut-off {path.suffix[1:].upper()} image") from None
     if pixels > MAX_PIXELS:
         raise too_large
-    return pages
 
 
 def sequence_files(source: Path) -> list[Path]:
@@ -75,9 +83,10 @@ def sequence_files(source: Path) -> list[Path]:
         pattern = re.sub(r"%\d*d", "[0-9]*", glob.escape(source.name).replace("[*]", "*").replace("[?]", "?"))
         files = list(source.parent.glob(re.sub(r"\*+", "*", pattern)))
     images = [file for file in files if file.suffix.lower() in IMAGE_SUFFIXES and file.name[0] != "."]
-    return sorted(images, key=_natural_order)
+    return sorted(images, key=natural_order)
 
 
-def _natural_order(file: Path) -> list[Any]:
+def natural_order(file: Path) -> list[Any]:
+    """A sort key that puts 2 before 10."""
     parts = re.split(r"([0-9]+)", file.name.lower())
     return [int(part) if index % 2 else part for index, part in enumerate(parts)]

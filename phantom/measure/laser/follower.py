@@ -8,11 +8,11 @@ from functools import partial
 import numpy as np
 
 from models.checks import Floats
+from phantom.io.video.frames import Region
 from phantom.io.video.stills import Image
 from phantom.measure.laser.backdrop import Backdrop
 from phantom.measure.laser.centroid import Spot, centre_spot
 from phantom.measure.laser.identify import Identity
-from phantom.measure.laser.lever_file import Region
 from phantom.measure.laser.lights import inside
 from phantom.measure.laser.linking import MAX_GAP, Paths
 from phantom.measure.laser.search import CoarseSearch, enlarged, warped

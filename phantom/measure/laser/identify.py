@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from models.checks import Floats
+from phantom.io.video.frames import Region
 from phantom.io.video.luma import Brightness
 from phantom.measure.laser.centroid import Flag, Spot
-from phantom.measure.laser.lever_file import Colour, Region
+from phantom.measure.laser.lever_file import Colour
 from phantom.measure.laser.lights import Sample, Sighting, find_lights
 
 _TINTED = 0.12

@@ -6,9 +6,9 @@ from pydantic import Field, model_validator
 
 from models.lever import REST_ANGLE, Lever
 from phantom.core.settings import Angle, Frequency, Length, Seconds, SettingsFile, TomlTable
+from phantom.io.video.frames import Region
 
 Colour = Literal["auto", "red", "green", "blue", "grey"]
-Region = tuple[float, float, float, float]  # left, top, width, height in pixels
 
 
 class Caliper(TomlTable):

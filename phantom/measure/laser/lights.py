@@ -9,10 +9,10 @@ import cv2
 import numpy as np
 
 from models.checks import Floats
+from phantom.io.video.frames import Region
 from phantom.io.video.luma import Brightness
 from phantom.io.video.stills import Image
 from phantom.measure.laser.centroid import Spot, centre_spot
-from phantom.measure.laser.lever_file import Region
 from phantom.measure.laser.search import enlarged, factor_for, halved, shrunk, sort_pixels, thumbnail, warped
 from phantom.measure.laser.shake import STILL, Fix, moved, steadied
 from phantom.measure.laser.window import CLIPPED

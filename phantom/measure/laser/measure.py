@@ -15,9 +15,10 @@ from phantom.core.errors import InputError
 from phantom.core.files import PathLike
 from phantom.core.results import Result
 from phantom.io.recordings.channels import make_recording
-from phantom.io.video.frames import open_footage
+from phantom.io.video.frames import Region
+from phantom.io.video.opening import open_footage
 from phantom.measure.laser.centroid import Flag
-from phantom.measure.laser.lever_file import Caliper, Colour, Film, LeverFile, Region
+from phantom.measure.laser.lever_file import Caliper, Colour, Film, LeverFile
 from phantom.measure.laser.scale import HeightMap, height_map
 from phantom.measure.laser.tracking import SpotTrack, track_spot
 

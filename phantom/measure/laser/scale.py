@@ -3,7 +3,6 @@
 import itertools
 from dataclasses import dataclass
 
-import cv2
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -11,8 +10,7 @@ from models.checks import Floats
 from phantom.core.errors import InputError
 from phantom.io.video.stills import Image
 from phantom.measure.laser.lever_file import Corner, Scale, Ticks
-
-_MIN_TICKS = 6
+from phantom.measure.ruler import tick_period
 
 
 @dataclass(frozen=True)
@@ -81,54 +79,6 @@ def _from_corners(corners: tuple[Corner, ...]) -> HeightMap:
 
 def _from_ticks(ticks: Ticks, picture: Image) -> HeightMap:
     bottom, top = np.array(ticks.bottom), np.array(ticks.top)
-    length = float(np.hypot(*(top - bottom)))
-    if length < 4 * _MIN_TICKS:
-        raise InputError("the lever file's line along the ticks is too short; let it span the spot's travel")
-    up = (top - bottom) / length
-    along, beside = np.meshgrid(np.arange(0, length, 0.5), [-1.0, 0.0, 1.0])
-    x, y = bottom[0] + along * up[0] - beside * up[1], bottom[1] + along * up[1] + beside * up[0]
-    left, upmost = max(int(x.min()) - 2, 0), max(int(y.min()) - 2, 0)
-    ruler, x, y = picture[upmost : int(y.max()) + 4, left : int(x.max()) + 4], x - left, y - upmost
-    samples = cv2.remap(
-        ruler.astype(np.float32),
-        x.astype(np.float32),
-        y.astype(np.float32),
-        cv2.INTER_CUBIC,
-        borderMode=cv2.BORDER_REPLICATE,
-    )
-    profile = samples.mean(axis=(0, 2), dtype=float)
-    period = _period(profile)
-    lower, upper = (_period(half, near=period) for half in np.array_split(profile, 2))
-    warnings: tuple[str, ...] = ()
-    if len(profile) < 15 * period:
-        warnings = (
-            "The line crosses fewer than 15 ticks, so the scale may be some tenths of a percent off.",
-        )
-    elif abs(upper / lower - 1) > max(0.005, 0.2 * period / len(profile)):
-        warnings = (
-            f"The ticks are {abs(upper / lower - 1):.1%} closer on one half of the ruler, so the camera looks "
-            "at a slant and one scale does not fit; give four corners.",
-        )
-    return _along(bottom, bottom + up * period / 2, 0.0, ticks.spacing, warnings)
-
-
-def _period(profile: Floats, near: float | None = None) -> float:
-    """The period in samples: that of the lowest strong line of the spectrum, since thin ticks have overtones."""
-    count = len(profile)
-    trend = np.polynomial.Polynomial.fit(np.arange(count), profile, 2)(np.arange(count))
-    padded = 64 * count
-    spectrum = np.abs(np.fft.rfft((profile - trend) * np.hanning(count), padded)) * 4 / count
-    if near:
-        first = int(0.8 * padded / near)
-        return padded / (first + int(spectrum[first : int(1.25 * padded / near)].argmax()))
-    first = 64 * _MIN_TICKS
-    band = spectrum[first : padded // 4]
-    tops = 1 + np.flatnonzero(
-        (band[1:-1] >= band[:-2]) & (band[1:-1] > band[2:]) & (band[1:-1] > 0.6 * band.max())
-    )
-    if not len(tops) or band.max() < max(8 * np.median(band), 0.005 * profile.mean()):
-        raise InputError(
-            f"the lever file's line does not cross {_MIN_TICKS} or more even ticks; move it or give marks"
-        )
-    before, top, after = band[tops[0] - 1 : tops[0] + 2]
-    return padded / (first + tops[0] + (before - after) / (2 * (before - 2 * top + after)))
+    period, warnings = tick_period(picture, bottom, top, slant_advice="give four corners")
+    up = (top - bottom) / np.hypot(*(top - bottom))
+    return _along(bottom, bottom + up * period, 0.0, ticks.spacing, warnings)

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from phantom.core.errors import InputError
-from phantom.io.video.frames import Footage, Video
+from phantom.io.video.frames import Footage, Region, Video
 from phantom.io.video.luma import Brightness, brightness_of
 from phantom.measure.laser.centroid import Flag
 from phantom.measure.laser.identify import Identity, identify
-from phantom.measure.laser.lever_file import Colour, Region
+from phantom.measure.laser.lever_file import Colour
 from phantom.measure.laser.lights import PREVIEW_SIZE, Sample, without_scene
 from phantom.measure.laser.search import factor_for, reduced
 from phantom.measure.laser.shake import STILL, Anchors

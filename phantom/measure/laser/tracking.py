@@ -9,12 +9,12 @@ import numpy as np
 
 from models.checks import Floats
 from phantom.core.errors import InputError
-from phantom.io.video.frames import Footage
+from phantom.io.video.frames import Footage, Region, region_slices
 from phantom.io.video.stills import Image
 from phantom.measure.laser.centroid import Flag
 from phantom.measure.laser.follower import Follower
 from phantom.measure.laser.identify import Identity
-from phantom.measure.laser.lever_file import Colour, Region
+from phantom.measure.laser.lever_file import Colour
 from phantom.measure.laser.linking import BLOB, choose_spot
 from phantom.measure.laser.survey import Survey, survey
 
@@ -123,14 +123,7 @@ def _check_region(region: Region | None, footage: Footage) -> None:
         raise InputError(
             f"{footage.path} is {footage.width} x {footage.height} pixels, too small to hold a spot"
         )
-    if region is None:
-        return
-    left, top, width, height = region
-    if not (width > 0 and height > 0 and -width < left < footage.width and -height < top < footage.height):
-        raise InputError(
-            f"the region (left {left:g}, top {top:g}, width {width:g}, height {height:g}) covers nothing of the "
-            f"{footage.width} x {footage.height} picture"
-        )
+    region_slices(region, footage)
 
 
 def _accepted(found: Survey, colour: Colour, region: Region | None) -> tuple[Identity | None, list[str]]:

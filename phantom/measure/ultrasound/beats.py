@@ -6,9 +6,9 @@ import xarray as xr
 from models.checks import Floats
 from phantom.io.recordings.channels import make_recording
 from phantom.io.scans.scan import Indices
-from phantom.measure.ultrasound.walls.paths import spread
 from phantom.numerics.ampd import ampd
 from phantom.numerics.filters import band_pass
+from phantom.numerics.robust import robust_sd
 
 _UNITS = {"diastolic": "m", "systolic": "m", "distension": "m", "interval": "s"}
 _SLOWEST, _FASTEST = 0.3, 15.0  # Hz
@@ -26,7 +26,7 @@ def find_beats(time: Floats, diameter: Floats, pixel: float) -> xr.Dataset:
     if known.sum() >= 8 and rate > 4 * _SLOWEST:
         even = np.arange(time[known][0], time[known][-1], 1 / rate)
         pulse = band_pass(np.interp(even, time[known], diameter[known]), rate, _SLOWEST, _FASTEST)
-        peaks, troughs = _extremes(pulse, rate, 4 * spread(np.diff(diameter[known], 2)) / np.sqrt(6))
+        peaks, troughs = _extremes(pulse, rate, 4 * robust_sd(np.diff(diameter[known], 2)) / np.sqrt(6))
         if len(peaks) and (np.median(pulse[peaks] - pulse[troughs]) > 3 * pixel or _repeats(pulse, peaks)):
             tops, ends = (np.searchsorted(time, even[places]) for places in ([0, *peaks], [*troughs, -1]))
             for index in np.flatnonzero(troughs > 0):  # otherwise the scan began on the rise

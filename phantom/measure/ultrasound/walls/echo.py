@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from models.checks import Floats
-from phantom.measure.ultrasound.walls.paths import spread
+from phantom.numerics.robust import robust_sd
 
 WallPoint = Literal["peak", "edge"]
 
@@ -62,7 +62,7 @@ class Echo:
     def prominence(self) -> float:
         """How far the summit stands above the material behind it, in SDs of that material's speckle."""
         summit, beyond = self.profile[self.top], self.profile[self.top :]
-        score = (summit - np.median(self._behind)) / (spread(self._behind) + 0.06 * self.height + 1e-9)
+        score = (summit - np.median(self._behind)) / (robust_sd(self._behind) + 0.06 * self.height + 1e-9)
         # In a thin wall the outer echo fills that material. A grain of speckle is seldom among the brightest.
         dip = summit - beyond[: int(4 * self.rise)].min()
         if beyond.max() - summit < 0.2 * self.height and dip > 0.12 * self.height:

@@ -15,7 +15,9 @@ from models.checks import Floats
 from phantom.io.scans.scan import Flags, Image
 from phantom.measure.ultrasound.walls.echo import Echo
 from phantom.measure.ultrasound.walls.graphics import Layers
-from phantom.measure.ultrasound.walls.paths import along, best_paths, blur, bridge, spread
+from phantom.numerics.pictures import along, best_paths, blur
+from phantom.numerics.robust import robust_sd
+from phantom.numerics.series import bridge_gaps
 
 _SAMPLE = 400  # columns that make a mean echo
 
@@ -67,7 +69,7 @@ def follow_wall(layers: Layers, rough: Floats, search: EchoSearch) -> WallTrace:
         found = _trusted(quality, misfit, strong, seen, layers.suspect[pixels].any(axis=0))
         if not (found & seen).any():
             break
-        path = bridge(path, found)
+        path = bridge_gaps(path, found)
     for _ in range(3 if (found & seen).sum() > max(5 * len(offsets[window]), 31) else 0):
         path = _polish(picture, path, offsets[window], found & seen, gain, echo)
     inside = patch[: max(inward // 2, 2), found & seen if (found & seen).any() else seen]
@@ -149,7 +151,7 @@ def _polish(picture: Image, path: Floats, offsets: NDArray, usual: Flags, gain: 
     mean = patch.mean(axis=1, dtype=float)
     shape, slope = mean[1:-1], np.gradient(mean)[1:-1]
     jitter = (path - savgol_filter(path, 31, 2))[usual]
-    calm = abs(jitter) <= 3 * spread(jitter)  # the rest is true, fast motion
+    calm = abs(jitter) <= 3 * robust_sd(jitter)  # the rest is true, fast motion
     covariance = np.cov((patch[1:-1] - np.outer(slope, jitter))[:, calm]) if calm.sum() > len(wider) else 0
     lit = shape - echo.floor
     covariance += np.diag(0.05 * patch[1:-1].var(axis=1) + (0.004 * echo.height) ** 2)
@@ -165,7 +167,7 @@ def _polish(picture: Image, path: Floats, offsets: NDArray, usual: Flags, gain: 
 def _is_dark(inside: Image, echo: Echo, seen: Flags) -> Flags:
     """Columns in which the lumen beside the wall is not filled with echoes."""
     level = np.median(inside[:: max(len(inside) // 12, 1)], axis=0)
-    return level - echo.floor < max(0.15 * echo.height, 5 * spread(level[seen]))
+    return level - echo.floor < max(0.15 * echo.height, 5 * robust_sd(level[seen]))
 
 
 def _trusted(quality: Floats, misfit: Floats, strong: Flags, seen: Flags, suspect: Flags) -> Flags:

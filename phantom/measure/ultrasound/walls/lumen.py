@@ -12,7 +12,8 @@ import numpy as np
 
 from models.checks import Floats
 from phantom.io.scans.scan import Flags, Image, Indices
-from phantom.measure.ultrasound.walls.paths import along, best_paths, blur, bridge
+from phantom.numerics.pictures import along, best_paths, blur
+from phantom.numerics.series import bridge_gaps
 
 _ROWS, _COLUMNS = 400, 300  # the search runs on a picture reduced to about this size
 _LAGS = (0.04, 0.2)  # s over which motion is judged, for a mouse and for a person
@@ -66,7 +67,7 @@ def survey(picture: Image, time_step: float, hints: Hints = _NO_HINTS) -> tuple[
     seen = np.isfinite(near)
     if (clearest := lumens[best]) is None:
         return None
-    return clearest._replace(near=bridge(near, seen), far=bridge(far, seen)), seen
+    return clearest._replace(near=bridge_gaps(near, seen), far=bridge_gaps(far, seen)), seen
 
 
 def _continues(last: Lumen, lumen: Lumen) -> bool:

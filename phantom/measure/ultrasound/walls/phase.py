@@ -6,7 +6,8 @@ from scipy.ndimage import gaussian_filter1d
 
 from models.checks import Floats
 from phantom.io.scans.scan import Flags
-from phantom.measure.ultrasound.walls.paths import along, bridge
+from phantom.numerics.pictures import along
+from phantom.numerics.series import bridge_gaps
 
 _LOCKED, _LOOSE = 0.85, 0.3  # agreement of phase and envelope, as the length of a mean unit vector
 _DRIFT_TIME = 0.7  # s, an SD; slower than a beat's rise and fall
@@ -23,7 +24,7 @@ def refine_by_phase(
     """
     found = np.isfinite(rows)
     names = np.unique(channels)
-    path = gaussian_filter1d(bridge(rows, found), len(names) / 5, mode="nearest")
+    path = gaussian_filter1d(bridge_gaps(rows, found), len(names) / 5, mode="nearest")
     offsets = np.arange(-int(width) - 1, int(width) + 2)
     taper = np.exp(-0.5 * (offsets / (0.6 * width)) ** 2)[:, None]
     whole = along(rf, np.rint(path), offsets)[:, found]

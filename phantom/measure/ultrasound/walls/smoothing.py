@@ -4,7 +4,7 @@ import numpy as np
 from scipy.signal import savgol_coeffs
 
 from models.checks import Floats
-from phantom.measure.ultrasound.walls.paths import spread
+from phantom.numerics.robust import robust_sd
 
 _WINDOWS = (5, 7, 11, 15, 21, 31)  # columns
 _LONGEST = 0.065  # s; such a parabola passes about 16 Hz at half power
@@ -18,7 +18,7 @@ def smooth(values: Floats, time_step: float) -> tuple[Floats, int]:
     rough = np.diff(values, 4)
     if np.isfinite(rough).sum() < 20:
         return values, 1
-    variance = spread(rough[np.isfinite(rough)]) ** 2 / 70
+    variance = robust_sd(rough[np.isfinite(rough)]) ** 2 / 70
     best, least, chosen = values, variance, 1
     fitted, own_weight = values, np.ones(len(values))
     for window in _WINDOWS:

@@ -11,10 +11,10 @@ from phantom.measure.ultrasound.walls.echo import WallPoint, choose_point
 from phantom.measure.ultrasound.walls.follow import EchoSearch, WallTrace, follow_wall
 from phantom.measure.ultrasound.walls.graphics import Layers
 from phantom.measure.ultrasound.walls.lumen import Hints, Lumen, survey
-from phantom.measure.ultrasound.walls.paths import blur
 from phantom.measure.ultrasound.walls.phase import refine_by_phase
 from phantom.measure.ultrasound.walls.smoothing import smooth
 from phantom.measure.ultrasound.walls.strays import find_strays
+from phantom.numerics.pictures import blur
 
 _FEWEST_ROWS, _FEWEST_COLUMNS = 16, 8
 _LEAST_FOUND = 0.1

@@ -4,8 +4,8 @@ import pytest
 from PIL import Image
 
 from phantom.core.errors import InputError
-from phantom.io.video.frames import open_footage
 from phantom.io.video.luma import brightness_of
+from phantom.io.video.opening import open_footage
 from phantom.io.video.stills import read_image
 from phantom.io.video.writer import write_video
 from tests.support.spots import add_spot, ffmpeg, furnished, needs_ffmpeg, save, swing

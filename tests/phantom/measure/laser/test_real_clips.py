@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from phantom.io.video.frames import open_footage
+from phantom.io.video.opening import open_footage
 from phantom.measure.laser.tracking import track_spot
 
 

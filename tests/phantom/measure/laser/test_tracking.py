@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from phantom.io.video.frames import open_footage
+from phantom.io.video.opening import open_footage
 from phantom.measure.laser import survey
 from phantom.measure.laser.centroid import Flag
 from phantom.measure.laser.tracking import track_spot

@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from phantom.core.errors import InputError
-from phantom.measure.ultrasound.walls.paths import best_paths
 from phantom.measure.ultrasound.walls.smoothing import smooth
 from phantom.measure.ultrasound.walls.track import track_walls
+from phantom.numerics.pictures import best_paths
 from tests.support.drawn_scans import (
     DEPTH_STEP,
     annotate,

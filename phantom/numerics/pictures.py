@@ -1,11 +1,13 @@
-"""Paths across a picture, and the picture's values along them."""
+"""Smoothing a picture, finding paths across it, and reading its values along them."""
 
 import cv2
 import numpy as np
 from numpy.typing import NDArray
 
 from models.checks import Floats
-from phantom.io.scans.scan import Flags, Image, Indices
+from phantom.numerics.series import Indices
+
+Image = NDArray[np.float32]
 
 
 def best_paths(gain: Image, step_cost: float) -> Indices:
@@ -54,14 +56,3 @@ def blur(picture: Image, down: float, across: float = 0.0) -> Image:
         np.ascontiguousarray(picture), -1, sideways, downward, borderType=cv2.BORDER_REPLICATE
     )
     return np.asarray(blurred, np.float32)
-
-
-def bridge(values: Floats, known: Flags) -> Floats:
-    """`values` with straight lines across the unknown ones."""
-    places = np.arange(len(values))
-    return np.interp(places, places[known], values[known]) if known.any() else values
-
-
-def spread(values: NDArray) -> float:
-    """An SD that outliers do not inflate."""
-    return float(1.4826 * np.median(np.abs(values - np.median(values))))

@@ -43,10 +43,11 @@ _TABLE_OPTIONS = {
         str | None, typer.Option(metavar="dmy|mdy|ymd", help="The order of dates, if ambiguous.")
     ],
     "sheet": Annotated[
-        str | None, typer.Option(metavar="NAME", help="The workbook's sheet or the TDMS group.")
+        str | None,
+        typer.Option(metavar="NAME", help="The sheet, TDMS group, MATLAB variable or LabChart block."),
     ],
     "keep_stamps": Annotated[
-        bool, typer.Option("--keep-stamps", help="Do not even out time stamps that come in bursts.")
+        bool, typer.Option("--keep-stamps", help="Do not even out timestamps that come in bursts.")
     ],
 }
 _COIL_OPTIONS = {

@@ -36,6 +36,11 @@ def command(
     summary = overview.summary()
     if not as_json:
         summary["channels"] = {name: _in_words(channel) for name, channel in summary["channels"].items()}
+        events = summary.pop("events")
+        summary |= {
+            f"event {n}": f"at {readable(e['time_s'])} s: {e['text']}" for n, e in enumerate(events[:20], 1)
+        }
+        summary |= {"events": f"{len(events)} in all; --json lists them"} if len(events) > 20 else {}
     emit(summary, as_json)
 
 

@@ -1,5 +1,6 @@
 """The named channels, and how a recording is put together."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,7 +11,6 @@ from numpy.typing import ArrayLike
 
 from models.checks import Floats
 from phantom.core.errors import InputError
-from phantom.core.units import display_unit
 
 # The SI unit of each named channel that has a fixed one. Others (drive, ecg, ppg...) carry their own, or "".
 SI_UNITS = {
@@ -28,6 +28,17 @@ SI_UNITS = {
     "capacitance": "F",
     "abp": "Pa",
 }
+_USUAL_UNITS = {
+    "s": "s, ms or us",
+    "Pa": "mmHg, kPa or hPa",
+    "H": "nH or uH",
+    "Hz": "Hz or MHz",
+    "K": "degC or K",
+    "m": "mm or um",
+    "N": "N or mN",
+    "ohm": "ohm or kohm",
+    "F": "pF or nF",
+}
 NO_CLOCK = "no_clock"  # the attribute of a recording whose `time` only numbers its rows
 
 
@@ -38,7 +49,30 @@ def make_recording(
     units: Mapping[str, str] | None = None,
     attrs: Mapping[str, Any] | None = None,
 ) -> xr.Dataset:
-    """A recording from seconds and SI values. `units` gives the SI unit of channels that `SI_UNITS` lacks."""
+    """A recording from arrays.
+
+    Parameters
+    ----------
+    time : array_like
+        The samples' times [s].
+    channels : mapping of str to array_like
+        Each channel's values in SI, with NaN for a bad sample.
+    units : mapping of str to str, optional
+        The SI unit of channels with names of your own.
+    attrs : mapping, optional
+        The recording's attributes.
+
+    Returns
+    -------
+    xarray.Dataset
+        A variable for each channel along `time`, each with a `units` attribute.
+
+    Examples
+    --------
+    >>> recording = make_recording([0, 0.01], {"pressure": [12e3, 13e3], "flow": [0, 1e-6]}, units={"flow": "m^3/s"})
+    >>> recording["pressure"].attrs["units"], recording["flow"].attrs["units"]
+    ('Pa', 'm^3/s')
+    """
     known = SI_UNITS | dict(units or {})
     # Handed plain arrays, xarray imports Dask and Pint to see whether they are theirs, which takes a second.
     variables = {
@@ -85,11 +119,27 @@ def require(recording: xr.Dataset, *names: str) -> str:
     for name in names:
         if name in recording.data_vars:
             return name
-    unit = display_unit(SI_UNITS.get(names[0], ""))
-    advice = _hint(recording, *names) or f"Name it with --map {names[0]}=COLUMN{':' + unit if unit else ''}."
+    unit = ":UNIT" if SI_UNITS.get(names[0]) in _USUAL_UNITS else ""
+    advice = _hint(recording, *names) or f"Name it with --map {names[0]}=COLUMN{unit}."
     raise InputError(
         f"{_source(recording)} has no {' or '.join(names)}. Its columns are: {_columns(recording)}. {advice}"
     )
+
+
+def unit_examples(channel: str) -> str:
+    """The units in which a channel is usually logged, for a message."""
+    return "such as " + _USUAL_UNITS.get(
+        SI_UNITS.get(channel, "s" if channel == "interval" else ""), "V or kPa"
+    )
+
+
+def events_of(recording: xr.Dataset) -> list[tuple[float, str]]:
+    """The comments and markers that the operator made, each with its time [s]."""
+    found = (
+        re.fullmatch(r"(-?[\d.]+) s: (.*)", line)
+        for line in str(recording.attrs.get("events", "")).split("\n")
+    )
+    return [(float(match[1]), match[2]) for match in found if match]
 
 
 def _source(recording: xr.Dataset) -> str:

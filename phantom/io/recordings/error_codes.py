@@ -4,7 +4,7 @@ import numpy as np
 
 from models.checks import Floats
 from phantom.io.recordings.plan import Channel, ColumnPlan
-from phantom.io.tables.table import Block, Table
+from phantom.io.tables.table import OVERLOAD, Block, Table
 
 _INT16_FLOOR = -32768.0
 _INTEGER_LIMITS = (2**15 - 1, 2**15, 2**16 - 1, 2**31 - 1, 2**31, 2**32 - 1)
@@ -31,7 +31,7 @@ class ErrorCodeFilter:
 
     def __init__(self, plan: ColumnPlan, table: Table) -> None:
         self._notes, self._channels = table.notes, plan.channels
-        checked = [] if table.finished else [channel for channel in plan.channels if not channel.is_code]
+        checked = [] if table.finished else plan.channels
         self._before = {channel.name: np.empty(0) for channel in checked}  # the last good raw values
         self._diameters = {
             channel.name
@@ -50,7 +50,7 @@ class ErrorCodeFilter:
         found = {}
         for channel in self._channels:
             raw = block[channel.index]
-            if channel.name in self._before:
+            if channel.name in self._before and channel.name not in ("msb", "lsb"):  # halves take any value
                 raw = self._without_codes(channel.name, raw)
             values = channel.to_si(raw)
             found[channel.name] = (
@@ -60,6 +60,11 @@ class ErrorCodeFilter:
 
     def _without_codes(self, name: str, raw: Floats) -> Floats:
         low, high = np.fmin.reduce(raw), np.fmax.reduce(raw)
+        if max(-low, high) >= OVERLOAD:
+            overload = np.abs(raw) >= OVERLOAD
+            for code, count in zip(*np.unique(raw[overload], return_counts=True), strict=True):
+                self._notes.error_code(f"{code:g}", name, count)
+            raw = np.where(overload, np.nan, raw)
         suspect = np.zeros(len(raw), bool)
         for code in _CODES[(low <= _CODES) & (high >= _CODES)]:
             suspect |= raw == code
@@ -67,7 +72,7 @@ class ErrorCodeFilter:
             rows = _code_rows(raw, suspect, self._before[name])
             for code, count in zip(*np.unique(raw[rows], return_counts=True), strict=True):
                 shown = f"{code:.{_DIGITS[code]}g}"
-                self._notes.count(f"The error code {shown} left {{n}} sample{{s}} of {name} empty.", count)
+                self._notes.error_code(shown, name, count)
             raw = raw.copy()
             raw[rows] = np.nan
         recent = raw[-1000:][np.isfinite(raw[-1000:]) & ~suspect[-1000:]]

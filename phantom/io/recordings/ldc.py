@@ -31,7 +31,7 @@ SETTINGS = {
         r"(tank|sensor)?(capacitance|capacitor|cap)|c(tank|sensor)?|tankc",
     ),
 }
-_EXAMPLES = {"clock": "40MHz", "input_divider": "N", "reference_divider": "N", "capacitance": "680pF"}
+_PLACEHOLDERS = {"clock": "MHZ", "input_divider": "N", "reference_divider": "N", "capacitance": "PF"}
 _CHANNELS = ("code", "frequency", "inductance")
 _FLAGS = re.compile(r"(?i)(ldc[ _]?)?(err(or)?s?([ _]?(flags?|ur|or|wd|ae))?|flags)\d?")
 _OUT_OF_BAND = 0.04  # of the value; a pulse moves it by well under 1 % a sample
@@ -44,7 +44,7 @@ def require_inductance(recording: xr.Dataset) -> xr.DataArray:
         source = recording.attrs.get("source", "the recording")
         raise InputError(
             f"{source} holds a tank frequency, and inductance needs the tank's capacitance: "
-            "add it like --capacitance 680pF"
+            "add --capacitance PF, with your tank's value in pF"
         )
     if "inductance" not in recording and re.search(
         "^(code|frequency): ", recording.attrs.get("hints", ""), re.M
@@ -53,7 +53,7 @@ def require_inductance(recording: xr.Dataset) -> xr.DataArray:
     return recording[require(recording, "inductance")]
 
 
-class Converter:
+class LdcConversion:
     """Marks the converter's bad samples, and adds frequency and inductance where the settings allow."""
 
     def __init__(self, plan: ColumnPlan, table: Table, first: Block, options: ReadOptions) -> None:
@@ -94,10 +94,10 @@ class Converter:
             )
         if "code" not in channels and "code" not in plan.hints:
             if "clock" in self._settings:
-                self._notes.warn("No column is known to hold LDC codes; name one like --map code=1.")
+                self._notes.warn("No column is known to hold LDC codes; name it with --map code=COLUMN.")
             return []
-        if missing := [name for name in _EXAMPLES if name not in self._settings]:
-            options = " ".join(f"--{name.replace('_', '-')} {_EXAMPLES[name]}" for name in missing)
+        if missing := [name for name in _PLACEHOLDERS if name not in self._settings]:
+            options = " ".join(f"--{name.replace('_', '-')} {_PLACEHOLDERS[name]}" for name in missing)
             index = (channels.get("code") or self._coded[0]).index
             plan.problems.append(
                 f"It holds raw LDC codes, and inductance needs the {', '.join(missing).replace('_', ' ')}, which "

@@ -1,11 +1,12 @@
 """Applying `--map`: finding the column that the user names, and checking the unit."""
 
 import re
+import shlex
 from dataclasses import dataclass
 
 from phantom.core.errors import InputError
-from phantom.core.units import conversion, display_unit
-from phantom.io.recordings.channels import SI_UNITS
+from phantom.core.units import conversion
+from phantom.io.recordings.channels import SI_UNITS, unit_examples
 from phantom.io.recordings.options import ColumnMap
 from phantom.io.tables.headings import Heading, is_label, spelled_unit
 from phantom.io.tables.table import Column, Table, quoted
@@ -50,49 +51,69 @@ def _brief(column: Column) -> str:
 
 
 def suggestion(channel: str, columns: list[Column], index: int, unit: str = "") -> str:
-    """The `--map` that would read a column as `channel`; the unit is an example unless it is given."""
+    """The `--map` that reads a column as `channel`. A unit that is needed and not given is left as UNIT."""
     heading = columns[index].heading
     plain = (
         re.fullmatch(r"[A-Za-z_]\w*", heading)
         and sum(c.heading.lower() == heading.lower() for c in columns) == 1
     )
-    unit = unit or ("" if channel in UNIT_OPTIONAL else display_unit(WANTED_UNITS.get(channel, "")))
-    return f"--map {channel}={heading if plain else index + 1}{':' + unit if unit else ''}"
+    unit = unit or ("UNIT" if channel in WANTED_UNITS and channel not in UNIT_OPTIONAL else "")
+    return "--map " + shlex.quote(f"{channel}={heading if plain else index + 1}{':' + unit if unit else ''}")
 
 
-def apply_map(wish: ColumnMap, table: Table, headings: list[Heading], *, shared: bool) -> Mapped:
+def unit_advice(channel: str, columns: list[Column], index: int) -> str:
+    """The `--map` for a column whose unit only the user knows. A guess would be pasted, and could be wrong."""
+    option = suggestion(channel, columns, index)
+    return option + (
+        f" with its real unit for UNIT ({unit_examples(channel)})" if option.endswith("UNIT") else ""
+    )
+
+
+def scaling_advice(channel: str, columns: list[Column], index: int) -> str:
+    """The options for a column that holds a sensor's raw output."""
+    option = suggestion(channel, columns, index)
+    return f"{option} --scale {channel}=GAIN,OFFSET with the sensor's calibration and the unit that it gives"
+
+
+def apply_map(requested: ColumnMap, table: Table, headings: list[Heading], *, shared: bool) -> Mapped:
     """Find a map's columns. A `shared` map also serves other files, and yields to a heading that says otherwise."""
-    target, at, clock_text = wish.target.rpartition("@")
-    if not at or _find(wish.target, table, headings) is not None:
-        target, at = wish.target, ""
-    index, given, numbered = _column_and_unit(target, wish, table, headings)
+    target, at, clock_text = requested.target.rpartition("@")
+    if not at or _find(requested.target, table, headings) is not None:
+        target, at = requested.target, ""
+    index, given, numbered = _column_and_unit(target, requested, table, headings)
     column, heading = table.columns[index], headings[index]
     self_described = column.kind == "stamp" or (heading.known and heading.fits and heading.strength > 0)
     if shared and self_described:
-        same_kind = WANTED_UNITS.get(wish.channel) == WANTED_UNITS.get(heading.channel or "time")
-        other_unit = given and heading.known and (spelled_unit(given, wish.channel) or given) != heading.unit
-        if (numbered and heading.strength > 1 and heading.channel != wish.channel) or (
+        same_kind = WANTED_UNITS.get(requested.channel) == WANTED_UNITS.get(heading.channel or "time")
+        other_unit = (
+            given and heading.known and (spelled_unit(given, requested.channel) or given) != heading.unit
+        )
+        if (numbered and heading.strength > 1 and heading.channel != requested.channel) or (
             (other_unit and same_kind) or (numbered and not same_kind)
         ):
-            raise ColumnAbsent(wish.text)
-    if column.kind == "text" or (column.kind == "stamp" and wish.channel != "time"):
+            raise ColumnAbsent(requested.text)
+    if column.kind == "text" or (column.kind == "stamp" and requested.channel != "time"):
         content = "text" if column.kind == "text" else "dates or clock times"
         raise ColumnAbsent(
-            f"--map {wish.text} names a column of {content}. Its columns are: {listing(table.columns)}"
+            f"--map {requested.text} names a column of {content}. Its columns are: {listing(table.columns)}"
         )
     clock = None
     if at:
-        place, unit, _ = _column_and_unit(clock_text, wish, table, headings)
+        place, unit, _ = _column_and_unit(clock_text, requested, table, headings)
         if table.columns[place].kind == "text":
-            raise ColumnAbsent(f"--map {wish.text} takes its time from a column of text")
-        clock = (place, _unit("time", unit, wish, table, headings, place))
+            raise ColumnAbsent(f"--map {requested.text} takes its time from a column of text")
+        clock = (place, _unit("time", unit, requested, table, headings, place))
     return Mapped(
-        wish.text, wish.channel, index, _unit(wish.channel, given, wish, table, headings, index), clock
+        requested.text,
+        requested.channel,
+        index,
+        _unit(requested.channel, given, requested, table, headings, index),
+        clock,
     )
 
 
 def _column_and_unit(
-    target: str, wish: ColumnMap, table: Table, headings: list[Heading]
+    target: str, requested: ColumnMap, table: Table, headings: list[Heading]
 ) -> tuple[int, str, bool]:
     name, unit = target.strip(), ""
     index = _find(name, table, headings)
@@ -100,7 +121,9 @@ def _column_and_unit(
         name, _, unit = (part.strip() for part in target.rpartition(":"))
         index = _find(name, table, headings)
     if index is None:
-        raise ColumnAbsent(f"--map {wish.text} names no column. Its columns are: {listing(table.columns)}")
+        raise ColumnAbsent(
+            f"--map {requested.text} names no column. Its columns are: {listing(table.columns)}"
+        )
     column = table.columns[index]
     if column.kind == "text" and column.clock is not None:  # a label or a date stands for the cell beside it
         index = column.clock
@@ -119,6 +142,9 @@ def _find(name: str, table: Table, headings: list[Heading]) -> int | None:
     spellings = (
         [column.heading for column in columns],
         [heading.name or f"column_{number}" for number, heading in enumerate(headings, 1)],
+        [
+            column.heading.rpartition(".")[2] for column in columns if table.format == "MATLAB"
+        ],  # a struct's field
     )
     for fold in (str, lambda text: " ".join(text.casefold().split())):
         for names in spellings:
@@ -132,27 +158,34 @@ def _find(name: str, table: Table, headings: list[Heading]) -> int | None:
 
 
 def _unit(
-    channel: str, given: str, wish: ColumnMap, table: Table, headings: list[Heading], index: int
+    channel: str, given: str, requested: ColumnMap, table: Table, headings: list[Heading], index: int
 ) -> str:
     """The unit in which a mapped column is read: the one given, or else the file's."""
     column, heading, wanted = table.columns[index], headings[index], WANTED_UNITS.get(channel)
     if column.kind == "stamp" and column.unit:
         return "s"
+    if given == "UNIT":
+        raise InputError(
+            f"in --map {requested.text}, put the column's real unit for UNIT ({unit_examples(channel)})"
+        )
     stated = spelled_unit(heading.unit, channel) or (heading.unit if heading.known else "")
     unit = (spelled_unit(given, channel) or given) if given else stated
     if channel == "code":
         return ""
     if not unit or is_label(unit):
         if wanted and channel not in UNIT_OPTIONAL:
-            example = suggestion(channel, table.columns, index)
-            raise InputError(
-                f"--map {wish.text} needs a unit, since the file gives none; for example {example}"
-            )
+            if heading.unit:
+                advice = (
+                    f"to convert from {heading.unit[:20]} use {scaling_advice(channel, table.columns, index)}"
+                )
+            else:
+                advice = f"the file gives none, so use {unit_advice(channel, table.columns, index)}"
+            raise InputError(f"--map {requested.text} needs a unit of {channel}; {advice}")
         return unit or heading.unit
     if wanted and conversion(unit).si_unit != wanted:
-        example = suggestion(channel, table.columns, index)
-        raise InputError(
-            f"--map {wish.text}: {channel} cannot be in {unit}. "
-            f"To convert, give the unit after scaling: {example} --scale {channel}=GAIN,OFFSET"
-        )
+        if stated and conversion(stated).si_unit == wanted:
+            advice = f"The file says {stated}, so use {suggestion(channel, table.columns, index, stated)}"
+        else:
+            advice = f"To convert, use {scaling_advice(channel, table.columns, index)}"
+        raise InputError(f"--map {requested.text}: {channel} cannot be in {unit}. {advice}")
     return unit

@@ -21,17 +21,36 @@ class ColumnMap(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """How to read a file that does not describe itself. Quantities are SI.
+    """How to read a file that does not describe itself.
 
-    maps : texts `CHANNEL=COLUMN[:UNIT][@COLUMN:UNIT]`; a column is a name, or a number from 1.
-    scales : texts `CHANNEL=GAIN[,OFFSET]`; the value is raw * gain + offset, in the mapped unit.
-    rate : samples a second, for a file without time.
-    capacitance, clock, input_divider, reference_divider, code_offset : the tank and its LDC converter.
-    encoding, decimal, date_order : for text that is ambiguous, such as "cp1251", "," and "dmy".
-    sheet : the sheet of a workbook, or the group of a TDMS file.
-    keep_stamps : leave time stamps that come in bursts as they are.
-    skip_absent : pass over a map or scale whose column this file lacks, when one set serves several files.
-        The recording's `maps_applied` and `scales_applied` attributes list those used, one a line.
+    Parameters
+    ----------
+    maps : sequence of str
+        Texts `CHANNEL=COLUMN[:UNIT][@COLUMN:UNIT]`; a column is a name, or a number from 1.
+    scales : sequence of str
+        Texts `CHANNEL=GAIN[,OFFSET]`; the value is raw * gain + offset, in the mapped unit.
+    rate : float, optional
+        The sample rate of a file without time [Hz].
+    capacitance, clock : float, optional
+        The tank's capacitance [F] and the LDC's clock [Hz].
+    input_divider, reference_divider, code_offset : int, optional
+        The LDC's FIN_DIVIDER, FREF_DIVIDER and OFFSET.
+    encoding, decimal, date_order : str, optional
+        For text that is ambiguous, such as "cp1251", "," and "dmy".
+    sheet : str, optional
+        Which table of the file: a workbook's sheet, a TDMS group, a MATLAB variable or a LabChart block's number.
+    keep_stamps : bool
+        Leave timestamps that come in bursts as they are.
+    skip_absent : bool
+        Pass over a map or scale whose column this file lacks, when one set serves several files. The recording's
+        `maps_applied` and `scales_applied` attributes list those used, one a line.
+
+    Examples
+    --------
+    A log of bare volts at 250 Hz, from a gauge of 50 mmHg a volt:
+
+    >>> ReadOptions(maps=["pressure=1:mmHg"], scales=["pressure=50"], rate=250).gains()["pressure"][:2]
+    (50.0, 0.0)
     """
 
     maps: Sequence[str] = ()
@@ -70,7 +89,7 @@ class ReadOptions:
         for text in self.maps:
             channel, _, target = (part.strip() for part in text.partition("="))
             if not channel or not target:
-                raise InputError(f"--map {text!r} should read CHANNEL=COLUMN[:UNIT], like pressure=2:mmHg")
+                raise InputError(f"--map {text!r} should read CHANNEL=COLUMN[:UNIT]")
             found.append(ColumnMap(text, channel, target))
         return found
 

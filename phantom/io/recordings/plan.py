@@ -8,7 +8,7 @@ import numpy as np
 
 from models.checks import Floats
 from phantom.core.errors import InputError
-from phantom.core.units import conversion
+from phantom.core.units import conversion, to_si
 from phantom.io.recordings.maps import (
     UNIT_OPTIONAL,
     WANTED_UNITS,
@@ -16,7 +16,9 @@ from phantom.io.recordings.maps import (
     Mapped,
     apply_map,
     listing,
+    scaling_advice,
     suggestion,
+    unit_advice,
 )
 from phantom.io.recordings.options import ReadOptions
 from phantom.io.tables.headings import VOCABULARY, Heading, is_label, read_heading
@@ -73,6 +75,7 @@ class ColumnPlan:
     maps: list[Mapped]
     channels: list[Channel] = field(default_factory=list)
     clocks: dict[int, TimeColumn] = field(default_factory=dict)
+    own_clocks: dict[int, int] = field(default_factory=dict)  # a column's own time column
     rate: float | None = None
     scales: dict[str, tuple[float, float, str]] = field(default_factory=dict)
     scales_applied: list[str] = field(default_factory=list)
@@ -93,17 +96,17 @@ def start_plan(table: Table, options: ReadOptions) -> ColumnPlan:
     """Read the headings and apply the user's maps."""
     headings = [_heading(table, index) for index in range(len(table.columns))]
     maps: dict[str, Mapped] = {}
-    for wish in options.column_maps():
+    for requested in options.column_maps():
         try:
-            found = apply_map(wish, table, headings, shared=options.skip_absent)
+            found = apply_map(requested, table, headings, shared=options.skip_absent)
         except ColumnAbsent:
             if options.skip_absent:
                 continue
             raise
-        if wish.channel in maps and not options.skip_absent:
-            raise InputError(f"--map is given twice for {wish.channel}")
-        maps.setdefault(wish.channel, found)
-    skipped = {wish.channel for wish in options.column_maps()} - set(maps)
+        if requested.channel in maps and not options.skip_absent:
+            raise InputError(f"--map is given twice for {requested.channel}")
+        maps.setdefault(requested.channel, found)
+    skipped = {requested.channel for requested in options.column_maps()} - set(maps)
     scales = {name: scale for name, scale in options.gains().items() if name not in skipped}
     for found in maps.values():
         stated = headings[found.index]
@@ -156,6 +159,8 @@ def choose_channels(plan: ColumnPlan, table: Table, first: Block, whole: bool, t
             attrs = column.attrs | (
                 {"column": column.heading} if column.heading and not table.finished else {}
             )
+            if table.rate and plan.rate and not np.isclose(table.rate, plan.rate):
+                attrs.pop("rate_hz", None)
             is_code = name == "code" or (heading.channel == "code" and _like_codes(first[index]))
             plan.channels.append(
                 Channel(name, index, "1" if name == "code" else si_unit, gain, offset, None, is_code, attrs)
@@ -202,7 +207,7 @@ def _recognize(plan: ColumnPlan, table: Table, first: Block, whole: bool, free: 
         ]
         # An unused channel of a converter holds one value throughout.
         best = [index for index in best if len(np.unique(first[index][:5000])) > 1] or best
-        if len(best) == 1 or (best and channel == "ecg"):
+        if len(best) == 1 or (best and channel == "ecg") or _one_reading(plan, first, best):
             names[best[0]] = channel
         elif best:
             _note_ambiguity(plan, table, channel, best)
@@ -215,6 +220,15 @@ def _recognize(plan: ColumnPlan, table: Table, first: Block, whole: bool, free: 
         option = suggestion("diameter", table.columns, index, plan.headings[index].unit)
         plan.hints["diameter"] = f"To use the inner diameter, add {option}."
     return names
+
+
+def _one_reading(plan: ColumnPlan, first: Block, columns: list[int]) -> bool:
+    """Whether columns hold the same readings, each in another unit, as 'P (Pa)' beside 'P (kPa)'."""
+    units = [plan.headings[index].unit for index in columns if plan.headings[index].known]
+    if len(set(units)) < max(len(columns), 2):
+        return False
+    values = [to_si(first[index], unit) for index, unit in zip(columns, units, strict=True)]
+    return all(np.allclose(other, values[0], rtol=1e-3, atol=0, equal_nan=True) for other in values[1:])
 
 
 def _all_invalid(plan: ColumnPlan, first: Block, index: int) -> bool:
@@ -238,17 +252,16 @@ def _note_ambiguity(plan: ColumnPlan, table: Table, channel: str, columns: list[
 
 
 def _note_missing_unit(plan: ColumnPlan, table: Table, channel: str, index: int) -> None:
-    heading, option = plan.headings[index], suggestion(channel, table.columns, index)
-    column = quoted(table.columns[index].heading)
+    heading, column = plan.headings[index], quoted(table.columns[index].heading)
     if heading.unit:
         hint = (
             f"Column {column} is in {heading.unit[:20]}, which is no known unit of {channel}; "
-            f"to read it as {channel} add {option} --scale {channel}=GAIN,OFFSET."
+            f"to convert it add {scaling_advice(channel, table.columns, index)}."
         )
     else:
-        hint = f"Column {column} has no unit; to read it as {channel} add {option}, with the unit that it is really in."
+        hint = f"Column {column} has no unit; to read it as {channel} add {unit_advice(channel, table.columns, index)}."
     plan.hints[channel] = hint
     if table.headed and heading.strength == 3 and not heading.unit and channel in _ESSENTIAL:
         plan.problems.append(hint)
-    elif heading.strength > 1 or len(heading.name) > 3:
+    if heading.strength > 1 or len(heading.name) > 3:
         table.notes.warn(hint)

@@ -1,4 +1,9 @@
-"""One way in for every log.
+"""One way in for every log, in one pass down one road.
+
+1. Detect the format and 2. parse it into columns: `tables.opening`.
+3. Name the columns, by headings and maps: `plan`, `timing.choice`.
+4. Convert to SI, with error codes emptied: `error_codes`.
+5. Repair the time: `timing.clocks`. An LDC's codes then become inductance: `ldc`.
 
 Every block has the same channels, and time never runs backward. Attributes grow as the file is read, so the
 last block's are the recording's:
@@ -7,6 +12,7 @@ last block's are the recording's:
 - `warnings`, a sentence a line; `maps_applied` and `scales_applied`, a text a line;
 - for dates or clock times, which count from the first row, `time_origin_s` (since 1970, or since midnight);
 - `restarts_s`, where the logger's clock started again and the length of the pause is unknown;
+- `events`, the operator's comments, a line each: see `channels.events_of`;
 - `no_clock = 1` where the table has no time at all, and the `time` coordinate only numbers the rows from 0.
 
 A channel with `own_clock = 1` is NaN at the times of the others: see `channels.channel_series`.
@@ -25,14 +31,14 @@ from phantom.core.errors import InputError
 from phantom.core.files import PathLike
 from phantom.io.recordings.channels import NO_CLOCK, has_clock, make_recording
 from phantom.io.recordings.error_codes import ErrorCodeFilter
-from phantom.io.recordings.ldc import Converter
+from phantom.io.recordings.ldc import LdcConversion
 from phantom.io.recordings.maps import listing
 from phantom.io.recordings.options import ReadOptions
 from phantom.io.recordings.plan import Channel, ColumnPlan, choose_channels, start_plan
 from phantom.io.recordings.timing.choice import assign_clocks, choose_clocks
 from phantom.io.recordings.timing.clocks import Timeline
 from phantom.io.tables.opening import open_table
-from phantom.io.tables.table import Block, Table, TextDialect, quoted
+from phantom.io.tables.table import Block, ParseOptions, Table, quoted
 
 __all__ = ["ReadOptions", "read_blocks", "read_recording", "read_table"]
 
@@ -41,7 +47,36 @@ _LEAST_BLOCK_ROWS = 20_000
 
 
 def read_recording(source: PathLike, options: ReadOptions | None = None) -> xr.Dataset:
-    """Read a whole log, result folder or run folder. Raises `InputError` where it cannot be read with certainty."""
+    """Read a whole log, result folder or run folder.
+
+    Parameters
+    ----------
+    source : str or Path
+        A file in any supported format, or a run or result folder.
+    options : ReadOptions, optional
+        What the file does not say about itself.
+
+    Returns
+    -------
+    xarray.Dataset
+        A variable for each channel, in the SI unit of its `units` attribute and NaN where there is no reading,
+        along `time` [s]. The attribute `warnings` has a line for each repair. If the attribute `no_clock` is 1,
+        the table has no time, and `time` only numbers its rows.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read with certainty. The message names the option to add.
+
+    Examples
+    --------
+    >>> from tempfile import TemporaryDirectory
+    >>> with TemporaryDirectory() as folder:
+    ...     _ = (log := Path(folder, "log.csv")).write_text("t_ms,Pressure (kPa)\\n0,12.5\\n10,OVER\\n20,13.0\\n")
+    ...     recording = read_recording(log)
+    >>> recording["time"].values.tolist(), recording["pressure"].values.tolist()
+    ([0.0, 0.01, 0.02], [12500.0, nan, 13000.0])
+    """
     blocks, size = [], 0
     for block in read_blocks(source, options):
         blocks.append(block)
@@ -61,27 +96,43 @@ def read_recording(source: PathLike, options: ReadOptions | None = None) -> xr.D
 def read_blocks(
     source: PathLike, options: ReadOptions | None = None, progress: Callable[[float], None] | None = None
 ) -> Iterator[xr.Dataset]:
-    """Read a log in one pass, as consecutive recordings of a few megabytes. `progress` is told the share done."""
+    """Read a log of any length in one pass and in constant memory.
+
+    Parameters
+    ----------
+    source, options
+        As for `read_recording`.
+    progress : callable, optional
+        Is told the share of the file that is done, from 0 to 1.
+
+    Returns
+    -------
+    iterator of xarray.Dataset
+        Consecutive recordings of a few megabytes. The last one's attributes count the whole file.
+
+    Examples
+    --------
+    >>> from tempfile import TemporaryDirectory
+    >>> with TemporaryDirectory() as folder:
+    ...     _ = (log := Path(folder, "log.csv")).write_text("F [N]\\n1\\n3\\n2\\n")
+    ...     max(float(block["force"].max()) for block in read_blocks(log, ReadOptions(rate=100)))
+    3.0
+    """
     options = options or ReadOptions()
     with _named(source):
-        table = open_table(Path(source), _dialect(options))
+        table = open_table(Path(source), _parse_options(options))
         blocks = _gathered(table)
         first, whole = next(blocks)
-        plan = start_plan(table, options)
-        choose_channels(plan, table, first, whole, choose_clocks(plan, table, first, options))
-        assign_clocks(plan, table)
-        _mark_sparse(plan, table, first)
-        converter = Converter(plan, table, first, options)
-        _check(plan, table, options)
-        _note_text_columns(table)
-        timeline = Timeline(table, plan, options.keep_stamps)
-        known = {channel.name: channel for channel in (*plan.channels, *converter.added)}
+        plan, ldc = _name_columns(table, first, whole, options)
+        in_si, timeline = ErrorCodeFilter(plan, table), Timeline(table, plan, options.keep_stamps)
+        converted = ((block, in_si(block), last) for block, last in itertools.chain([(first, whole)], blocks))
+        described = {c.name: c.attrs | {"units": c.unit} for c in (*plan.channels, *ldc.added)}
         recording = None
-        for samples in converter(timeline(itertools.chain([(first, whole)], blocks))):
-            attrs = _attributes(source, table, plan) | converter.attrs | _timing(table, plan, timeline)
+        for samples in ldc(timeline(converted)):
+            attrs = _attributes(source, table, plan) | ldc.attrs | _timing(table, plan, timeline)
             recording = make_recording(samples.time, samples.values, attrs=attrs)
             for name in samples.values:
-                recording.variables[name].attrs = known[name].attrs | {"units": known[name].unit}
+                recording.variables[name].attrs = described[name]
             if not has_clock(recording):
                 recording.variables["time"].attrs = {"long_name": "row number", "units": "1"}
             if progress:
@@ -89,6 +140,20 @@ def read_blocks(
             yield recording
         if recording is None:
             raise InputError("none of its rows has a time")
+
+
+def _name_columns(
+    table: Table, first: Block, whole: bool, options: ReadOptions
+) -> tuple[ColumnPlan, LdcConversion]:
+    """Decide from the `first` block, maybe the `whole` file, what each column is; or say what the user must settle."""
+    plan = start_plan(table, options)
+    choose_channels(plan, table, first, whole, choose_clocks(plan, table, first, options))
+    assign_clocks(plan, table)
+    _mark_sparse(plan, table, first)
+    ldc = LdcConversion(plan, table, first, options)
+    _check(plan, table, options)
+    _note_text_columns(table)
+    return plan, ldc
 
 
 def read_table(source: PathLike, options: ReadOptions | None = None) -> xr.Dataset:
@@ -99,8 +164,7 @@ def read_table(source: PathLike, options: ReadOptions | None = None) -> xr.Datas
     """
     options = options or ReadOptions()
     with _named(source):
-        table = open_table(Path(source), _dialect(options)._replace(keep_text=True))
-        table.headed = False
+        table = open_table(Path(source), _parse_options(options)._replace(keep_text=True))
         blocks, size = [], 0
         for block, _ in _gathered(table):
             blocks.append(block)
@@ -108,8 +172,8 @@ def read_table(source: PathLike, options: ReadOptions | None = None) -> xr.Datas
             _check_size(size)
         values, plan = _joined(blocks), start_plan(table, options)
         clocks = choose_clocks(plan, table, values, options)
-        plan.problems.clear()
         choose_channels(plan, table, values, True, clocks)
+        plan.problems.clear()  # neither time nor units are needed here
         for name, clock in zip(["time"], plan.clocks.values(), strict=False):
             plan.channels.insert(0, Channel(name, clock.index, "s", clock.gain, clock.offset))
         _check(plan, table, options)
@@ -134,8 +198,11 @@ def _named(source: PathLike) -> Iterator[None]:
         raise InputError(f"{source}: {error}") from None
 
 
-def _dialect(options: ReadOptions) -> TextDialect:
-    return TextDialect(options.encoding, options.decimal, options.date_order, options.sheet)
+def _parse_options(options: ReadOptions) -> ParseOptions:
+    targets = [requested.target for requested in options.column_maps()]
+    # A column number that serves several files says nothing about this one.
+    mapped = tuple(target for target in targets if not (options.skip_absent and target[0].isdigit()))
+    return ParseOptions(options.encoding, options.decimal, options.date_order, options.sheet, mapped=mapped)
 
 
 def _check_size(values: int) -> None:
@@ -183,7 +250,7 @@ def _mark_sparse(plan: ColumnPlan, table: Table, first: Block) -> None:
 
 def _note_text_columns(table: Table) -> None:
     names = [quoted(c.heading) for c in table.columns if c.kind == "text" and c.heading and c.clock is None]
-    if names and table.format == "table":
+    if names and table.free_form:
         table.notes.warn(f"Columns of text were left out: {', '.join(names[:10])}.")
 
 
@@ -218,6 +285,8 @@ def _timing(table: Table, plan: ColumnPlan, timeline: Timeline) -> dict[str, Any
         attrs["time_origin_s"] = timeline.origin
         if start := table.columns[next(iter(plan.clocks))].start:
             attrs["start_time"] = start
+    if table.notes.events:
+        attrs["events"] = "\n".join(f"{time:.6f} s: {text}" for time, text in table.notes.events)
     if timeline.restarts:
         attrs["restarts_s"] = timeline.restarts[:1000]
     return attrs

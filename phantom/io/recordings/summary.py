@@ -10,7 +10,7 @@ import xarray as xr
 from models.checks import Floats
 from phantom.core.results import Result
 from phantom.core.units import display_unit
-from phantom.io.recordings.channels import has_clock
+from phantom.io.recordings.channels import events_of, has_clock
 from phantom.io.recordings.write import shown_values
 
 
@@ -82,6 +82,7 @@ class RecordingSummary(Result):
             "rate_hz": rate and float(rate),
             "longest_step_s": float(self._longest_step) if timed else None,
             "channels": {name: self._channel(name) for name in self._values},
+            "events": [{"time_s": time, "text": text} for time, text in events_of(self._last)],
             "warnings": warnings,
         }
 

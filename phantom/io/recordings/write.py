@@ -36,7 +36,27 @@ def write_recording(
 ) -> None:
     """Write a recording, or its blocks in order, to a .csv or .nc file, whole or not at all.
 
-    NetCDF holds SI values and the last block's attributes. `inputs` are files that must not be overwritten.
+    Parameters
+    ----------
+    recording : xarray.Dataset or iterable of xarray.Dataset
+        SI values along `time` [s].
+    path : str or Path
+        NetCDF holds SI values and the last block's attributes. CSV holds s, mm, mmHg, nH, degC and pF.
+    inputs : iterable of str or Path
+        Files that must not be overwritten.
+
+    Returns
+    -------
+    None
+
+    Examples
+    --------
+    >>> from tempfile import TemporaryDirectory
+    >>> from phantom import make_recording
+    >>> with TemporaryDirectory() as folder:
+    ...     write_recording(make_recording([0, 0.5], {"diameter": [6e-3, 6.1e-3]}), Path(folder, "tube.csv"))
+    ...     Path(folder, "tube.csv").read_text().splitlines()
+    ['time [s],diameter [mm]', '0,6', '0.5,6.1']
     """
     writer = {".csv": _write_csv, ".nc": _write_netcdf}[check_output(path)]
     blocks = iter([recording] if isinstance(recording, xr.Dataset) else recording)

@@ -14,9 +14,9 @@ _UNITS = (
 )
 _WORDS_FOR_UNITS = {
     "s": "sec secs second seconds sek 秒 с",
-    "ms": "msec millis millisec millisecond milliseconds 毫秒 мс",
-    "us": "usec micros microsecond microseconds",
-    "ns": "nsec nanos nanosecond nanoseconds",
+    "ms": "msec msecs millis millisec millisecond milliseconds 毫秒 мс",
+    "us": "usec usecs microsec micros microsecond microseconds",
+    "ns": "nsec nanosec nanos nanosecond nanoseconds",
     "min": "mins minute minutes",
     "h": "hr hrs hour hours",
     "m": "meter meters metre metres",
@@ -50,24 +50,7 @@ _EXACT = {unit: unit for unit in _UNITS.split()} | {
 _ANY_CASE = {
     unit.lower(): unit for unit in _UNITS.split() if len(unit) > 1 and unit not in ("Mohm", "pH")
 } | {word: unit for unit, words in _WORDS_FOR_UNITS.items() for word in words.split()}
-_LABELS = {
-    "%",
-    "-",
-    "1",
-    "a.u.",
-    "au",
-    "nu",
-    "counts",
-    "count",
-    "raw",
-    "adc",
-    "lsb",
-    "g",
-    "rpm",
-    "bpm",
-    "ml",
-    "ml/min",
-}
+_LABELS = set("% - 1 a.u. au nu counts count raw adc lsb g rpm bpm ml ml/min".split())  # noqa: SIM905
 
 # For each channel: the SI unit that it must have (None for any), names for it, and symbols that count only with
 # that unit. A name also counts as one word of a longer heading.
@@ -118,6 +101,7 @@ _SUFFIXES = (
     re.compile(r"(.*[a-z\d])([A-Z][A-Za-z]*)"),
     re.compile(r"(.*?[a-z])([A-Z][A-Za-z]*)"),
 )
+_GLUED_PREFIX = re.compile(r"(.*[a-z])([kmunhp](?:Pa|Hz|H|N|F|Ohm))")  # 'pressurekPa' is not in Pa
 _CODE = re.compile(
     r"(?:raw|ldc)?(?:code|data|result|resultchannel)(?:ch)?\d|(?:raw|ldc|ldc\d+)?code|ldc\d*(?:raw|data|counts?)?"
 )
@@ -152,6 +136,15 @@ def spelled_unit(text: str, channel: str | None = None) -> str | None:
     return _EXACT.get(word) or _ANY_CASE.get(word.lower()) or ("V" if word == "v" else None)
 
 
+def seconds_in(text: str) -> float | None:
+    """The seconds in a positive duration such as '0,5 msec', or None where the text is none."""
+    match = re.fullmatch(r"\s*(\d*[.,]?\d+(?:[eE][-+]?\d{1,2})?)\s*(\S+)\s*", text)
+    unit = match and spelled_unit(match[2], "time")
+    if not match or not unit or conversion(unit).si_unit != "s":
+        return None
+    return float(match[1].replace(",", ".")) * conversion(unit).gain or None
+
+
 def is_label(text: str) -> bool:
     """Whether `text` stands where a unit would, and is kept without conversion: '%', 'counts', 'g'."""
     return text.lower() in _LABELS
@@ -182,6 +175,16 @@ def _split(heading: str) -> tuple[str, str]:
         found = _interpret(name, label)
         if match[2] is not None or found.known or label.lower() in _LABELS or found.strength == 3:
             return name, label
+    for match in re.finditer(r"[(\[]([^()\[\]]+)[)\]]", heading):  # 'Pressure (kPa) Run #1'
+        name = " ".join(f"{heading[: match.start()]} {heading[match.end() :]}".split())
+        if _interpret(name, match[1]).known:
+            return name, match[1]
+    if (
+        (match := _GLUED_PREFIX.fullmatch(heading))
+        and (found := _interpret(*match.groups())).strength
+        and found.fits
+    ):
+        return match[1], match[2]
     # 'inductance n H' must not be read as henries.
     heading = re.sub(r"(?<=\w\w[\s_])([numkpμNUMKP])[\s_](H|F|Hz|Pa|V)$", r"\1\2", heading)
     for pattern in _SUFFIXES:

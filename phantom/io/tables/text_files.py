@@ -1,17 +1,16 @@
-"""Opening text: which kind of table it is, and what its preamble says."""
+"""Text in no maker's own layout: whether it is delimited or labelled, and what its preamble says."""
 
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 from phantom.core.errors import InputError
-from phantom.io.tables.formats.lvm import open_lvm
 from phantom.io.tables.formats.scopes import adapt_to_maker
-from phantom.io.tables.table import Notes, Table, TextDialect, quoted
-from phantom.io.tables.text.cells import EMPTY, NUMBER, SPACES, TEXT, kind_of, split
+from phantom.io.tables.table import Notes, ParseOptions, Table, quoted
+from phantom.io.tables.text.cells import EMPTY, NUMBER, SPACES, TEXT, join_thousands, kind_of, split
 from phantom.io.tables.text.chunks import MAX_LINE_BYTES
-from phantom.io.tables.text.delimited import describe_columns, takes_turns, whole_rows
+from phantom.io.tables.text.delimited import describe_columns, find_late_numbers, takes_turns, whole_rows
 from phantom.io.tables.text.labelled import open_labelled
 from phantom.io.tables.text.layout import AFTER_STAMP, COMMENT, Layout, find_layout
 from phantom.io.tables.text.rows import RowReader
@@ -26,8 +25,9 @@ _PREFIX = re.compile(
     rf"^\[?((?>{WITHIN_LINE}))(?:\] ?(?![,;\t])| ?-?> ?|:? (?![A-Z]{{3,4}}\b|[-+]\d{{4}}\b|[ap]m\b)(?=[-+\w].*[,;\t]))",
     re.MULTILINE,
 )
+_FIRST_CELL_STAMP = re.compile(rf"^((?>{WITHIN_LINE}))[,;\t]", re.MULTILINE)
+_UNSTAMPED_ROW = re.compile(rf"^(?=[ \t]*[-+.\d][^\n{AFTER_STAMP}]*$)", re.MULTILINE)
 _WRAPPINGS = (
-    (_PREFIX, rf"\1{AFTER_STAMP}"),
     # A whole row in one quoted cell, and rows that a script printed as bytes, tuples or lists.
     (re.compile(r'^"([^"\n,;\t]*[,;\t][^"\n]*)"$', re.MULTILINE), r"\1"),
     (re.compile(r"^b'([^'\n]*?)(?:\\r)?(?:\\n)?'$", re.MULTILINE), r"\1"),
@@ -41,16 +41,12 @@ _SETTING = re.compile(
 )
 
 
-def open_text(chunks: Iterator[str], dialect: TextDialect, notes: Notes) -> Table:
-    """The table in chunks of lines."""
-    head, lines = _head(chunks)
-    chunks = itertools.chain(head, chunks)
-    if not any(line.strip() for line in lines):
-        raise InputError("it is empty")
-    if lines[0].lstrip('"').startswith("LabVIEW Measurement"):
-        return open_lvm(lines, chunks, dialect, notes)
+def open_text(lines: list[str], chunks: Iterator[str], options: ParseOptions, notes: Notes) -> Table:
+    """The table in `chunks` of lines, of which `lines` are the first."""
     if turned := _series_in_rows(lines):
-        return open_text(iter([turned]), dialect._replace(ends_in_newline=False), notes)
+        return open_text(*read_head(iter([turned])), options._replace(ends_in_newline=False), notes)
+    if set_apart := _terminal_stamps(lines[:_SAMPLE_LINES]):
+        lines, chunks = set_apart("\n".join(lines)).split("\n"), map(set_apart, chunks)
     for pattern, replacement in _WRAPPINGS:
         # A quoted '1,234.5' is one number, and no row.
         probe = [line[:2000] for line in lines[:_SAMPLE_LINES] if line]
@@ -66,32 +62,89 @@ def open_text(chunks: Iterator[str], dialect: TextDialect, notes: Notes) -> Tabl
         settled = layout and (len(layout.samples) > len(sample) / 2 and layout.kinds[0] != TEXT)
         if settled or len(lines) <= reach:
             break
+    if layout and layout.separator == ",":
+        layout = _with_thousands_joined(layout, sample, options)
+    if layout:
+        find_late_numbers(layout, lines)
     table = None
     if layout is None or _has_labels(layout, sample):
-        table = open_labelled(sample, chunks, dialect, notes)
+        table = open_labelled(sample, chunks, options, notes)
     if table is None:
         if layout is None:
             first = next(line for line in lines if line.strip())
             raise InputError(f"no rows of numbers were found in it; it starts with {quoted(first)}")
-        table = _open_delimited(layout, lines, chunks, dialect, notes)
+        table = _open_delimited(layout, lines, chunks, options, notes)
     table.settings = _settings(lines[: layout.start if layout else 0] or lines[:20]) | table.settings
     return table
 
 
+def _terminal_stamps(lines: list[str]) -> Callable[[str], str] | None:
+    """Where lines start with a terminal's timestamp, a function that ends each, even an absent one, in AFTER_STAMP."""
+    probe = [line[:2000] for line in lines if line]
+    for pattern in (_PREFIX, _FIRST_CELL_STAMP):
+        stamped = [line[match.end() :] for line in probe if (match := pattern.match(line))]
+        forms = {_form(line) for line in stamped if re.search(r"\d", line)}
+        alike = sum(_form(line) in forms for line in probe)
+        most = pattern is _PREFIX and len(stamped) > len(probe) / 3
+        if most or (len(stamped) > 1 and alike > len(probe) / 10):
+            return partial(_set_stamps_apart, pattern)
+    return None
+
+
+def _form(line: str) -> str:
+    return re.sub(r"[-+]?\d+", "0", line.strip())
+
+
+def _set_stamps_apart(pattern: re.Pattern[str], text: str) -> str:
+    text, stamps = pattern.subn(rf"\1{AFTER_STAMP}", text)
+    return text if stamps == text.count("\n") else _UNSTAMPED_ROW.sub(AFTER_STAMP, text)
+
+
+def _with_thousands_joined(layout: Layout, lines: list[str], options: ParseOptions) -> Layout:
+    """The true layout where commas set off both cells and thousands, as in '0.00,1,000.02' under two names."""
+    top = layout.start if layout.header_line is None else layout.header_line + 1
+    rows = {
+        number: line.rstrip(", ")
+        for number, line in enumerate(lines)
+        if number >= top and re.match(r"\s*[-+]?\d", line) and '"' not in line
+    }
+    widths = [line.count(",") + 1 for line in rows.values()]
+    width = len(layout.names) or min(widths, default=0)
+    joined = {
+        number: join_thousands(line, width) for number, line in rows.items() if line.count(",") >= width
+    }
+    if sum(map(bool, joined.values())) <= 0.9 * len(joined) or (not layout.names and len(joined) < 3):
+        return layout
+    certain = len(joined) < 0.9 * len(rows) or any(
+        re.search(r"\d,0\d\d\b", rows[number]) for number in joined
+    )
+    if not layout.names or not (certain or options.decimal == "."):
+        if options.asks_for(str(width + 1)):
+            return layout
+        mend = "add --decimal . if so" if layout.names else "save it with semicolons, or give it a header"
+        raise InputError(
+            f"commas seem to set off both cells and thousands, as in {quoted(rows[min(joined)])}; {mend}"
+        )
+    mended = find_layout([joined.get(number) or line for number, line in enumerate(lines)], ",")
+    return mended or layout
+
+
 def _open_delimited(
-    layout: Layout, lines: list[str], chunks: Iterator[str], dialect: TextDialect, notes: Notes
+    layout: Layout, lines: list[str], chunks: Iterator[str], options: ParseOptions, notes: Notes
 ) -> Table:
-    columns = describe_columns(layout, notes)
+    columns = describe_columns(layout, options, notes)
     headed = (
         len(layout.names) >= len(layout.kinds.rstrip(EMPTY + TEXT)) and len(layout.names) + 1 >= layout.usual
     )
-    table = Table("table", columns, iter(()), notes, headed=headed)
+    table = Table(
+        "table", columns, iter(()), notes, headed=headed and any(c.heading for c in columns), free_form=True
+    )
     finish = adapt_to_maker(table, layout, lines)
     if not any(column.kind == "number" for column in columns):
         raise InputError("it has no column of numbers")
     _count_preamble(layout, lines, table)
-    reader = RowReader(layout, columns, dialect, notes)
-    table.blocks = map(finish, reader.blocks(whole_rows(chunks, layout, dialect, notes)))
+    reader = RowReader(layout, columns, options, notes)
+    table.blocks = map(finish, reader.blocks(whole_rows(chunks, layout, options, notes)))
     return table
 
 
@@ -104,14 +157,14 @@ def _count_preamble(layout: Layout, lines: list[str], table: Table) -> None:
         rowlike = (
             re.match(r"[^a-zA-Z]*\d", line) if header is None else number > header and re.search(r"\d", line)
         )
-        if rowlike and table.format == "table" and not re.match(COMMENT, line):
+        if rowlike and table.free_form and not re.match(COMMENT, line):
             table.notes.skip(1, line.replace(AFTER_STAMP, " "))
         else:
             table.notes.skipped_lines += 1
 
 
-def _head(chunks: Iterator[str]) -> tuple[list[str], list[str]]:
-    """The first chunks, and their first lines. An unended last line may be torn, so it counts only in a tiny file."""
+def read_head(chunks: Iterator[str]) -> tuple[list[str], Iterator[str]]:
+    """The first lines, and all the chunks. An unended last line may be truncated, so only a tiny file counts it."""
     head: list[str] = []
     size = count = 0
     for chunk in chunks:
@@ -130,7 +183,9 @@ def _head(chunks: Iterator[str]) -> tuple[list[str], list[str]]:
         and (len(last) > 200 or sum(bool(re.search(r"\d", line)) for line in lines) < 3)
     ):
         lines.append(last)
-    return head, lines
+    if not any(line.strip() for line in lines):
+        raise InputError("it is empty")
+    return lines, itertools.chain(head, chunks)
 
 
 def _series_in_rows(lines: list[str]) -> str | None:
@@ -152,6 +207,10 @@ def _has_labels(layout: Layout, lines: list[str]) -> bool:
     worded = [index for index, kind in enumerate(layout.kinds) if kind == TEXT]
     if any(line.startswith(("Record Length", '"Record Length')) for line in lines[:3]):
         return False
+    if layout.separator == SPACES and any(
+        cell.endswith((":", "=")) for i in worded for cell in layout.column(i)[:1]
+    ):
+        return True
     if layout.recognized and len(layout.names) >= len(layout.kinds) > 1:
         return False
     if (
@@ -166,7 +225,7 @@ def _has_labels(layout: Layout, lines: list[str]) -> bool:
             and not layout.names
         ):
             return True
-        label = len(set(cells)) == 1 or cells[0].endswith((":", "="))
+        label = len(set(cells)) == 1
         unexplained = NUMBER in layout.kinds[index:] and len(layout.names) != len(layout.kinds)
         if layout.separator == SPACES and (label or unexplained):
             return True
@@ -180,4 +239,8 @@ def _settings(preamble: list[str]) -> dict[str, str]:
     pairs = (
         match for line in preamble[:500] for match in _SETTING.finditer(line[:500].rpartition(AFTER_STAMP)[2])
     )
-    return {match[1].strip(): match[2].strip() for match in pairs}
+    found = {match[1].strip(): match[2].strip() for match in pairs}
+    for line in preamble[:500]:
+        if match := re.search(r"(?i)([\d.,]+ ?\w+) ?(?:/|per) ?sample\b", line[:500]):
+            found.setdefault("sample interval", match[1])
+    return found

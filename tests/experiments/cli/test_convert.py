@@ -51,6 +51,6 @@ def test_refusals(cli, log, tmp_path):
     assert ".csv or .nc" in cli("convert", log, "--out", tmp_path / "a.xls").refusal
     assert "No such file" in cli("convert", tmp_path / "absent.csv").refusal
     assert "samples.csv" in cli("convert", tmp_path).refusal
-    log.write_text(lines(ROWS))
-    assert "--map time=1:s" in cli("convert", log, "--out", tmp_path / "a.csv").refusal
+    log.write_text(lines("time,a,b", ROWS))
+    assert "--map time=time:UNIT" in cli("convert", log, "--out", tmp_path / "a.csv").refusal
     assert list(tmp_path.iterdir()) == [log]

@@ -1,20 +1,27 @@
 """Choosing a table's time: which columns hold it, in what unit, and which channel goes with which."""
 
 import re
+from contextlib import suppress
 
 import numpy as np
 
 from phantom.core.errors import InputError
 from phantom.core.units import conversion, parse_quantity
-from phantom.io.recordings.maps import suggestion
+from phantom.io.recordings.maps import suggestion, unit_advice
 from phantom.io.recordings.options import ReadOptions
 from phantom.io.recordings.plan import ColumnPlan, TimeColumn
+from phantom.io.tables.headings import Heading, seconds_in
 from phantom.io.tables.table import Block, Table, quoted
 
 _HOST = re.compile(r"(?i)host|\bpc|pc_|computer|unix|epoch|system|wall|^log|receiv|arriv|utc")
 _EPOCH_SECONDS = (1.0e9, 2.5e9)  # 2001 to 2049
 _RATE_KEY = re.compile(
-    r"(?i)(?:fs|sr|rate|(?:sample|sampling)[ _]?(?:rate|freq|frequency))(?:[ _]*[(\[]?(k?hz)[)\]]?)?"
+    r"(?i)(?:fs|sr|rate|(?:sample|sampling|scan|acquisition|data)[ _]?(?:rate|freq|frequency))"
+    r"(?:[ _]*[(\[]?(k?hz|k?sa?/s|samples?/s(?:ec)?)[)\]]?)?"
+)
+_INTERVAL_KEY = re.compile(
+    r"(?i)(?:dt|delta[ _]?t|time[ _]?step|(?:(?:sample|sampling|time|scan|log|logging)[ _]?)?interval"
+    r"|(?:sample|sampling)[ _]?(?:period|time))(?:[ _]*[(\[_ ](\w+)[)\]]?)?"
 )
 
 
@@ -31,11 +38,14 @@ def choose_clocks(plan: ColumnPlan, table: Table, first: Block, options: ReadOpt
     elif stated:
         index = min(stated, key=lambda index: _rank(plan, table, index))
         _add(plan, table, index, stated[index], "time")
-    if not main:
+    plan.own_clocks = {
+        index: column.clock
+        for index, column in enumerate(table.columns)
+        if column.kind == "number" and column.clock is not None
+    }
+    if not main and not plan.own_clocks:
         _pair_columns(plan, table, stated)
-    for index in sorted(
-        {column.clock for column in table.columns if column.kind == "number" and column.clock is not None}
-    ):
+    for index in sorted(set(plan.own_clocks.values())):
         if index in stated and not main and not _same_times(plan, first, index):
             _add(plan, table, index, stated[index], "")
     for found in plan.maps:
@@ -44,8 +54,8 @@ def choose_clocks(plan: ColumnPlan, table: Table, first: Block, options: ReadOpt
     if not plan.clocks:
         _without_time(plan, table, first, options, mapped)
     elif options.rate and not options.skip_absent:
-        table.notes.warn("--rate was not used, since the file has a time column.")
-    own = {column.clock for column in table.columns if column.kind == "number"}
+        table.notes.warn("--rate was not used, since the file gives its own times.")
+    own = set(plan.own_clocks.values())
     spare = {i for i in stated if i in own or table.columns[i].role or plan.headings[i].channel == "interval"}
     return {*plan.clocks, *spare}
 
@@ -60,7 +70,7 @@ def assign_clocks(plan: ColumnPlan, table: Table) -> None:
     )
     given = {found.channel: found.clock[0] for found in plan.maps if found.clock}
     for channel in plan.channels:
-        own = given.get(channel.name, table.columns[channel.index].clock)
+        own = given.get(channel.name, plan.own_clocks.get(channel.index))
         channel.clock = own if own in plan.clocks else main
         if borrowed and own is None and len(plan.clocks) > 1:
             table.notes.warn(
@@ -146,15 +156,15 @@ def _pair_columns(plan: ColumnPlan, table: Table, stated: dict[int, str]) -> Non
     """In 'time, a, time, b' each time column serves the columns after it."""
     numeric = [index for index, column in enumerate(table.columns) if column.kind == "number"]
     times = [index for index in numeric if index in stated and plan.headings[index].channel == "time"]
-    if len(times) < 2 or any(table.columns[index].clock is not None for index in numeric):
+    if len(times) < 2:
         return
     if any(_HOST.search(table.columns[index].heading) or index + 1 in times for index in times):
         return
     for index in (index for index in numeric if index not in times):
         if times[0] == numeric[0] and times[-1] != numeric[-1]:
-            table.columns[index].clock = max(time for time in times if time < index)
+            plan.own_clocks[index] = max(time for time in times if time < index)
         elif times[0] != numeric[0] and times[-1] == numeric[-1]:
-            table.columns[index].clock = min(time for time in times if time > index)
+            plan.own_clocks[index] = min(time for time in times if time > index)
 
 
 def _same_times(plan: ColumnPlan, first: Block, index: int) -> bool:
@@ -169,14 +179,12 @@ def _without_time(
     plan.rate = (own or options.rate) if options.skip_absent else (options.rate or own)
     if own and plan.rate and not np.isclose(own, plan.rate):
         table.notes.warn(f"--rate overrides the file's own rate, {own:g} Hz.")
-        for column in table.columns:
-            column.attrs.pop("rate_hz", None)
     if plan.rate:
         return
     free = [
         index for index, column in enumerate(table.columns) if column.kind != "text" and index not in mapped
     ]
-    named = [index for index in free if plan.headings[index].channel in ("time", "interval")]
+    named = [index for index in free if _called_time(plan.headings[index], first[index])]
     if short := [index for index in free if table.columns[index].kind == "stamp"]:
         options_ = [suggestion("time", table.columns, short[0], unit) for unit in ("s", "min")]
         problem = (
@@ -186,29 +194,44 @@ def _without_time(
         index = max(
             named, key=lambda index: (plan.headings[index].channel == "time", plan.headings[index].strength)
         )
-        option = suggestion(plan.headings[index].channel or "time", table.columns, index)
-        name = quoted(table.columns[index].heading)
-        problem = f"Column {name} has no unit of time; add {option}, with its real unit (s, ms, us, day)."
+        advice = unit_advice(plan.headings[index].channel or "time", table.columns, index)
+        problem = f"Column {quoted(table.columns[index].heading)} has no unit of time; add {advice}."
     else:
-        unexplained = [i for i in free if not plan.headings[i].unit and not plan.headings[i].channel]
+        unexplained = [
+            i for i in free if not plan.headings[i].unit and plan.headings[i].channel in (None, "time")
+        ]
         rising = [i for i in unexplained if len(free) + len(mapped) > 1 and _rises(first[i])]
-        option = suggestion("time", table.columns, rising[0]) if rising else ""
-        other = option and f", or name its time column and that column's unit, as in {option}"
+        advice = unit_advice("time", table.columns, rising[0]) if rising else ""
+        other = advice and f"; or, if column {rising[0] + 1} is the time, add {advice}"
         plan.hints["time"] = f"Give the sample rate with --rate HZ{other}."
         return
     plan.problems.insert(0, problem)
 
 
+def _called_time(heading: Heading, values: np.ndarray) -> bool:
+    """A bare 'x' need be no time, nor a 'T' that goes up and down."""
+    if heading.channel == "time" and heading.strength < 3:
+        return heading.name.lower() != "x" and _rises(values)
+    return heading.channel in ("time", "interval")
+
+
 def _stated_rate(table: Table) -> float | None:
-    """A rate from a line such as '# sample rate: 300 Hz', or from MATLAB's customary `fs`."""
+    """A rate from a line such as '# sample rate: 300 Hz' or 'Interval = 10 ms', or from MATLAB's customary `fs`."""
     for key, value in table.settings.items():
-        if match := _RATE_KEY.fullmatch(str(key)):
-            try:
-                unit = "kHz" if (match[1] or "").lower() == "khz" else "Hz"
-                rate = parse_quantity(str(value), unit, bare=bool(match[1]) or key.lower() == "fs")
-            except InputError:
-                continue
-            if rate > 1e-9:
-                table.notes.warn(f"The sample rate, {rate:g} Hz, is the file's {key!r}.")
-                return rate
+        if (rate := _rate_in(str(key), str(value))) and 1e-9 < rate < np.inf:
+            table.notes.warn(f"The sample rate, {rate:g} Hz, is from the file's {key!r}.")
+            return rate
+    return None
+
+
+def _rate_in(key: str, value: str) -> float | None:
+    if match := _INTERVAL_KEY.fullmatch(key):
+        interval = seconds_in(value) or seconds_in(f"{value} {match[1] or ''}")
+        return interval and 1 / interval
+    if match := _RATE_KEY.fullmatch(key):
+        value = re.sub(r"(?i)(?:samples?|sa?) ?(?:/|per) ?s(?:ec(?:ond)?)?$|sps$|hz$", "Hz", value)
+        value = re.sub(r",(?!\d{3}\b)", ".", value)  # '1,000' could be either, and is not used
+        unit = "kHz" if (match[1] or "").lower().startswith("k") else "Hz"
+        with suppress(InputError):
+            return parse_quantity(value, unit, bare=bool(match[1]) or key.lower() == "fs")
     return None

@@ -1,20 +1,17 @@
 """Giving each block of rows its time, from one clock or several."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from models.checks import Floats
 from phantom.core.errors import InputError
-from phantom.io.recordings.error_codes import ErrorCodeFilter
 from phantom.io.recordings.plan import ColumnPlan, TimeColumn
 from phantom.io.recordings.timing.bursts import BurstSmoother
+from phantom.io.recordings.timing.missing import MissingTimeFiller
 from phantom.io.recordings.timing.order import OrderRepair
 from phantom.io.recordings.timing.samples import Samples
-from phantom.io.tables.table import Block, Table
-from phantom.io.tables.text.stamps import DAY
-
-_HOST_STAMPED = ("table", "serial log", "run folder")
+from phantom.io.tables.table import DAY, OVERLOAD, Block, Table
 
 
 class Timeline:
@@ -24,7 +21,9 @@ class Timeline:
         self.rows = 0
         self.origin: float | None = None  # where stamps count from
         self._table, self._plan = table, plan
-        self._clocks = {index: _Clock(table, column, keep_stamps) for index, column in plan.clocks.items()}
+        self._clocks = {
+            index: _ClockRepair(table, column, keep_stamps) for index, column in plan.clocks.items()
+        }
         self._waiting: dict[int, Samples] = {}
         self._sent = -np.inf
 
@@ -34,14 +33,13 @@ class Timeline:
         found = sorted(time for clock in self._clocks.values() for time in clock.order.restarts)
         return [time + self._zero() for time in found]
 
-    def __call__(self, blocks: Iterator[tuple[Block, bool]]) -> Iterator[Samples]:
-        """`blocks` come with a flag that marks the last."""
-        readings, rate = ErrorCodeFilter(self._plan, self._table), self._plan.rate or 1.0
-        for block, final in blocks:
-            values = readings(block)
+    def __call__(self, blocks: Iterable[tuple[Block, dict[str, Floats], bool]]) -> Iterator[Samples]:
+        """Each of `blocks` comes with its channels' values, and a flag that marks the last."""
+        rate = self._plan.rate or 1.0  # with no clock, rows are numbered
+        for block, values, final in blocks:
             if not self._clocks:
                 count = len(next(iter(values.values())))
-                start = self._table.settings.get("first time", 0.0)
+                start = self._table.first_time
                 samples = Samples(start + np.arange(self.rows, self.rows + count) / rate, values)
                 self.rows += count
             else:
@@ -107,7 +105,7 @@ class Timeline:
         return Samples(union.real.copy(), values)
 
 
-class _Clock:
+class _ClockRepair:
     """One time column, from raw values to seconds that run forward."""
 
     def __init__(self, table: Table, time: TimeColumn, keep_stamps: bool) -> None:
@@ -117,17 +115,23 @@ class _Clock:
         stamped = column.kind == "stamp"
         period = column.period and min(column.period * time.gain, DAY)
         self.order = OrderRepair(time.label, None if stamped else time.gain, period, table.notes)
-        self._bursts = (
-            BurstSmoother(table.notes) if table.format in _HOST_STAMPED and not keep_stamps else None
-        )
+        self._missing = MissingTimeFiller(table.notes)
+        self._bursts = BurstSmoother(table.notes) if table.free_form and not keep_stamps else None
 
     def __call__(self, raw: Floats, values: dict[str, Floats], final: bool, alone: bool) -> Samples:
         gain, offset = self._time.gain, self._time.offset
         # Dividing by 1000 is exact where multiplying by 0.001 is not.
         seconds = raw / round(1 / gain) if gain < 1 and gain == 1 / round(1 / gain) else raw * gain
-        samples, timed = Samples(seconds, values), np.isfinite(seconds)
+        if np.fmax.reduce(np.abs(raw)) >= OVERLOAD:
+            seconds = np.where(np.abs(raw) >= OVERLOAD, np.inf, seconds)
+        samples = Samples(seconds, values)
+        if np.isnan(seconds).any():  # a row with neither time nor readings only pads a shorter column
+            samples = samples.take(np.any([~np.isnan(own) for own in (seconds, *values.values())], axis=0))
+        if alone and not self._time.intervals:
+            samples = self._missing(samples, final)
+        timed = np.isfinite(samples.time)
         if not timed.all():
-            lost = ~timed if alone else ~timed & np.any([np.isfinite(v) for v in values.values()], axis=0)
+            lost = ~timed & np.any([np.isfinite(own) for own in samples.values.values()], axis=0)
             self._table.notes.count("{n} row{s} without a time had to be left out.", np.count_nonzero(lost))
             self._table.notes.skipped_lines += int(np.count_nonzero(lost))
             samples = samples.take(timed)
@@ -144,7 +148,7 @@ class _Clock:
         if self.rows == 0 and len(samples.time) > 10 and samples.time[0] == samples.time[-1]:
             raise InputError(
                 f"{self._time.label} never changes, so it cannot be time; if it is the time since the row before, "
-                "use --map interval=COLUMN:UNIT, or else map it to another name and give --rate"
+                "use --map interval=COLUMN:UNIT, or else map it to another name and give --rate HZ"
             )
         self.rows += len(samples.time)
         return self._bursts(samples, final) if self._bursts else samples

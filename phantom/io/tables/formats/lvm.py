@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Iterator
-from datetime import datetime
 
 import numpy as np
+import pandas as pd
 
 from phantom.core.errors import InputError
-from phantom.io.tables.table import Block, Column, Notes, Table, TextDialect, check_width
+from phantom.io.tables.table import Block, Column, Notes, ParseOptions, Table, check_width
 from phantom.io.tables.text.cells import EMPTY, NUMBER, split
 from phantom.io.tables.text.delimited import whole_rows
 from phantom.io.tables.text.layout import Layout
@@ -19,7 +19,12 @@ _HEADER_LINES = re.compile(r"((?:^(?!NaN|Inf)[A-Za-z*\"].*\n)+)", re.MULTILINE)
 _SPECIAL = re.compile(r"\*\*\*Start_Special\*\*\*.*?\*\*\*End_Special\*\*\*[^\n]*\n", re.DOTALL)
 
 
-def open_lvm(lines: list[str], chunks: Iterator[str], dialect: TextDialect, notes: Notes) -> Table:
+def is_lvm(lines: list[str]) -> bool:
+    """Whether text starts as a LabVIEW measurement file does."""
+    return lines[0].lstrip('"').startswith("LabVIEW Measurement")
+
+
+def open_lvm(lines: list[str], chunks: Iterator[str], options: ParseOptions, notes: Notes) -> Table:
     """The channels of an LVM file. Without time columns, time comes from each segment's X0 and Delta_X."""
     separator = next((line[9] for line in lines[:20] if line.startswith("Separator") and len(line) > 9), "\t")
     start = next((number + 1 for number, line in enumerate(lines) if line.startswith("X_Value")), None)
@@ -34,10 +39,12 @@ def open_lvm(lines: list[str], chunks: Iterator[str], dialect: TextDialect, note
     columns = _columns(names, header, timed, notes)
     if not any(column.kind == "number" and not column.role for column in columns):
         raise InputError("it is a LabVIEW file with no channels")
-    layout = Layout(separator, (NUMBER if timed else EMPTY) + NUMBER * (len(names) - 1), 2, len(names), start)
-    mark = dialect.decimal or ("," if header.get("Decimal_Separator", [])[:1] == [","] else ".")
-    reader = RowReader(layout, columns, dialect._replace(decimal=mark), notes)
-    segments = _segments(whole_rows(chunks, layout, dialect, notes), header, separator)
+    layout = Layout(
+        separator, (NUMBER if timed else EMPTY) + NUMBER * (len(names) - 1), 2, len(names), start=start
+    )
+    mark = options.decimal or ("," if header.get("Decimal_Separator", [])[:1] == [","] else ".")
+    reader = RowReader(layout, columns, options._replace(decimal=mark), notes)
+    segments = _segments(whole_rows(chunks, layout, options, notes), header, separator)
     if timed:
         return Table("LabVIEW LVM", columns, (reader(text) for _, text in segments), notes)
     steps = _numbers(header, "Delta_X", len(names) - 1)
@@ -97,7 +104,7 @@ def _with_times(
     segments: Iterator[tuple[Header, str]], reader: RowReader, leaders: list[int]
 ) -> Iterator[Block]:
     current: Header | None = None
-    first: tuple[Header, float | None] | None = None
+    first: tuple[Header, pd.Timestamp | None] | None = None
     starts = ends = np.full(len(leaders), -np.inf)
     done = 0
     for header, text in segments:
@@ -109,7 +116,7 @@ def _with_times(
             # Where X0 starts again, the segment's date and time say how much later it is.
             began = _started(header)
             if header.get("X0") == first[0].get("X0") and began is not None and first[1] is not None:
-                starts = starts + began - first[1]
+                starts = starts + (began - first[1]) / pd.Timedelta(seconds=1)
             starts, current, done = np.where(starts > ends + steps / 2, starts, ends), header, 0
         rows = done + np.arange(len(block[1]))
         done += len(rows)
@@ -118,10 +125,7 @@ def _with_times(
         yield [times[0], *block[1:], *times[1:]]
 
 
-def _started(header: Header) -> float | None:
-    try:
-        whole, _, fraction = header["Time"][0].replace(",", ".").partition(".")
-        moment = datetime.strptime(f"{header['Date'][0]} {whole}", "%Y/%m/%d %H:%M:%S")
-        return (moment - datetime(2020, 1, 1)).total_seconds() + float(f"0.{fraction}")
-    except (KeyError, IndexError, ValueError):
-        return None
+def _started(header: Header) -> pd.Timestamp | None:
+    written = " ".join(next(iter(header.get(key, [])), "") for key in ("Date", "Time"))
+    moment = pd.to_datetime(written.replace(",", "."), format="ISO8601", errors="coerce")
+    return None if pd.isna(moment) else moment

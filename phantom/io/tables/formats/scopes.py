@@ -30,8 +30,23 @@ def adapt_to_maker(table: Table, layout: Layout, lines: list[str]) -> Callable[[
     elif any(row[:1] in (["Vertical Units"], ["Horizontal Units"]) for row in rows[: layout.start]):
         _settings_above_data(table, rows[: layout.start])
     elif names[:3] == ["time", "outer diameter", "inner diameter"] and layout.kinds[0] == NUMBER:
-        table.format, table.columns[0].unit = "VasoTracker", table.columns[0].unit or "s"
+        table.format, table.free_form = "VasoTracker", False
+        table.columns[0].unit = table.columns[0].unit or "s"
+    elif _is_rigol_in_seconds(layout, names):
+        _made_by(table, "Rigol")
+        table.columns[0].unit, table.columns[0].role = "s", "time"
     return lambda block: block
+
+
+def _made_by(table: Table, maker: str) -> None:
+    table.format, table.headed, table.free_form = maker, False, False
+
+
+def _is_rigol_in_seconds(layout: Layout, names: list[str]) -> bool:
+    """'X,CH 1 (V),CH 2 (V)' with no row of units. Whole numbers under X would count samples."""
+    channels = len(names) > 1 and all(re.match(r"(?:ch ?\d|math)", name) for name in names[1:])
+    counts = all(re.fullmatch(r"[-+]?\d+", cell) for cell in layout.column(0))
+    return names[:1] == ["x"] and channels and not layout.units and not counts
 
 
 def _number(text: str) -> float:
@@ -58,12 +73,12 @@ def _timed_by_header(
 ) -> Callable[[Block], Block]:
     if not step > 0:
         raise InputError(f"its header gives a time step of {step:g} s")
-    table.format, table.headed = "Rigol", False
+    _made_by(table, "Rigol")
     for column, kind in zip(table.columns, layout.kinds, strict=True):
         if kind != NUMBER and re.match(r"(?i)start$|increment$|t0|tinc|$", column.heading):
             column.heading, column.kind = "", "text"
     if index is None:
-        table.rate, table.settings["first time"] = 1 / step, start
+        table.rate, table.first_time = 1 / step, start
         return lambda block: block
     table.columns[index] = Column("X", "s", role="time")
     return lambda block: [
@@ -73,7 +88,7 @@ def _timed_by_header(
 
 def _settings_beside_data(table: Table, layout: Layout, rows: list[list[str]]) -> None:
     """Tektronix: three columns of settings, then time and value; again for each further channel."""
-    table.format, table.headed = "Tektronix", False
+    _made_by(table, "Tektronix")
     for left in (place for place, cell in enumerate(rows[0]) if cell == "Record Length"):
         said = {row[left]: row[left + 1] for row in rows if len(row) > left + 1}
         if left + 5 > len(table.columns):
@@ -88,7 +103,7 @@ def _settings_beside_data(table: Table, layout: Layout, rows: list[list[str]]) -
 
 def _settings_above_data(table: Table, preamble: list[list[str]]) -> None:
     """Tektronix and Siglent: units stand in lines of settings. Siglent's 'Horizontal Units' is only the screen's."""
-    table.format, table.headed = "oscilloscope", False
+    _made_by(table, "oscilloscope")
     said = {row[0]: row[1:] for row in reversed(preamble) if row}
     vertical = [unit for row in preamble for key, unit in pairwise(row) if key == "Vertical Units"]
     listed = [

@@ -16,43 +16,14 @@ from phantom.io.tables.text.stamps import is_stamp
 
 NUMBER, STAMP, EMPTY, TEXT = "NSET"
 SPACES = " "  # as a separator: any run of blanks
-MISSING = (
-    *(
-        "",
-        "-",
-        "--",
-        "---",
-        "----",
-        "?",
-        ".",
-        "nan",
-        "-nan",
-        "+nan",
-        "na",
-        "n/a",
-        "n.a.",
-        "null",
-        "none",
-        "nat",
-        "<na>",
-    ),
-    *(
-        "inf",
-        "-inf",
-        "+inf",
-        "infinity",
-        "-infinity",
-        "ovf",
-        "ovl",
-        "ol",
-        "overload",
-        "overflow",
-        "err",
-        "error",
-    ),
-    *("#n/a", "#nv", "#value!", "#div/0!", "#num!", "#ref!", "1.#inf", "-1.#inf", "1.#qnan", "-1.#ind"),
+BLANKS = ("", "-", "--", "?", ".", "nan", "-nan", "+nan", "na", "n/a", "n.a.", "null", "none", "nat", "<na>")
+# What meters, data loggers, spreadsheets and C libraries write in place of a reading. Python and Arrow both run it.
+ERROR_WORD = (
+    r"(?i:[-+]?(?:(?:over|under)(?:[ _-]?(?:range|load|flow))?|burn[ _-]?out|out[ _-]of[ _-]range"
+    r"|no[ _-]?(?:data|signal)|open|short|fault|fail(?:ed)?|invalid|timeout|err(?:or)?(?:[ -]?[0-9]{1,3})?"
+    r"|ov[flr]|ovld|o\.?l|inf(?:inity)?|f{2,}\.?f{2,}|x{3,}|1\.#(?:inf|qnan|ind)0*)"
+    r"|[-+*#?]{3,}(?:\.[-+*#?]+)?|#(?:n/a|nv|value!|div/0!|num!|ref!))"
 )
-OVERLOAD = 9e37  # instruments write 9.9E37 for a reading that is out of range
 
 _EXPONENT = r"(?:[eEdD][-+]?[0-9]{1,4})?"
 _PLAIN = rf"[-+]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+){_EXPONENT}"
@@ -63,6 +34,7 @@ _GROUPED = {
 _HEX = r"0[xX][0-9a-fA-F]{1,12}"
 _ANY_NUMBER = re.compile(f"{_PLAIN}|{_GROUPED['.']}|{_GROUPED[',']}|{_HEX}")
 _WITH_UNIT = re.compile(rf"({_PLAIN})\s?([^\d\s.,+-]\S{{0,11}})")
+_ERROR_WORD = re.compile(ERROR_WORD)
 _EITHER_MARK = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 
 
@@ -89,9 +61,14 @@ def kind_of(cell: str) -> str:
         return TEXT
     if _ANY_NUMBER.fullmatch(cell) or unit_suffix(cell):
         return NUMBER
-    if cell.lower() in MISSING:
+    if cell.lower() in BLANKS or is_error_word(cell):
         return EMPTY
     return STAMP if is_stamp(cell) else TEXT
+
+
+def is_error_word(cell: str) -> bool:
+    """Whether a cell is a known word for a failed reading, such as BURNOUT or -FFFFFFF."""
+    return bool(_ERROR_WORD.fullmatch(cell))
 
 
 def unit_suffix(cell: str) -> str:
@@ -150,7 +127,7 @@ def numbers(cells: pa.Array, spelling: Spelling) -> tuple[np.ndarray, np.ndarray
 
 
 def _unusual_numbers(cells: pa.Array, decimal: str | None) -> tuple[np.ndarray, np.ndarray]:
-    missing = flags(pc.is_in(pc.utf8_lower(cells), pa.array(MISSING)))
+    missing = flags(pc.is_in(pc.utf8_lower(cells), pa.array(BLANKS)))
     grouped = pc.match_substring_regex(cells, f"^{_GROUPED[decimal or '.']}$")
     marks = {".": "[, '’]", ",": "[. '’]", None: "[ '’]"}[decimal]
     plain = pc.if_else(grouped, pc.replace_substring_regex(cells, marks, ""), cells)
@@ -165,6 +142,20 @@ def _unusual_numbers(cells: pa.Array, decimal: str | None) -> tuple[np.ndarray, 
 def _cast(cells: pa.Array, valid: pa.Array) -> np.ndarray:
     chosen = pc.if_else(valid, cells, pa.scalar(None, cells.type))
     return pc.cast(chosen, pa.float64()).to_numpy(zero_copy_only=False, writable=True)
+
+
+def join_thousands(line: str, width: int) -> str | None:
+    """A comma-separated line cut to `width` cells by joining '1,000.02', where only one way does so; else None."""
+    cells = line.rstrip(", ").split(",")
+    joints = [
+        index
+        for index in range(1, len(cells))
+        if re.fullmatch(r"\d{3}(?:\.\d+)?\s*", cells[index])
+        and re.fullmatch(r"\s*[-+]?[1-9]\d{0,2}|\d{3}", cells[index - 1])
+    ]
+    if not joints or len(cells) - len(joints) != width:
+        return None
+    return "".join(cell if index in joints else f",{cell}" for index, cell in enumerate(cells))[1:]
 
 
 def flags(mask: pa.Array) -> np.ndarray:

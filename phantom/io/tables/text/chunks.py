@@ -105,7 +105,7 @@ def _encoding(head: bytes, notes: Notes) -> str:
     controls = len(re.findall(rb"[\x01-\x08\x0e-\x1a]", head))
     if controls > max(len(head) / 20, 50) or (head and not head.strip(b"\0")):
         raise InputError(
-            "it is not a text table, nor a format that can be read (xlsx, TDMS, NetCDF, MAT, WFDB)"
+            "it is not a text table, nor a format that can be read (Excel, TDMS, NetCDF, MAT, ACQ, WFDB)"
         )
     unusual = b"\n".join([line[:2000] for line in head.splitlines() if not line.isascii()][:100])
     if "\ufffd" not in unusual.decode(errors="replace")[:-1] and not unusual.endswith((b"\xb0", b"\xb5")):

@@ -8,7 +8,8 @@ import numpy as np
 import pyarrow as pa
 
 from phantom.io.tables.headings import spelled_unit
-from phantom.io.tables.table import Block, Column, Notes, Table, TextDialect, check_width
+from phantom.io.tables.table import Block, Column, Notes, ParseOptions, Table, check_width, quoted
+from phantom.io.tables.text.cells import BLANKS, ERROR_WORD
 from phantom.io.tables.text.ends import cut_at_end
 from phantom.io.tables.text.layout import COMMENT
 from phantom.io.tables.text.stamps import WITHIN_LINE, StampReader
@@ -23,33 +24,33 @@ _LONGEST_LINE = 20_000
 
 
 def open_labelled(
-    lines: list[str], chunks: Iterator[str], dialect: TextDialect, notes: Notes
+    lines: list[str], chunks: Iterator[str], options: ParseOptions, notes: Notes
 ) -> Table | None:
     """The log whose first lines are `lines`, or None where no kind of line with a number repeats."""
-    reader = _Reader(lines, dialect, notes)
+    reader = _LabelledReader(lines, options, notes)
     if not reader.patterns:
         return None
-    return Table("serial log", reader.columns, reader.blocks(chunks), notes)
+    return Table("serial log", reader.columns, reader.blocks(chunks), notes, free_form=True)
 
 
-class _Reader:
+class _LabelledReader:
     """Each label is a column. A row ends when a label comes round again."""
 
-    def __init__(self, lines: list[str], dialect: TextDialect, notes: Notes) -> None:
+    def __init__(self, lines: list[str], options: ParseOptions, notes: Notes) -> None:
         text = _STAMP.sub("", "\n".join(line[:_LONGEST_LINE] for line in lines))
         commas = len(re.findall(r"\d,\d", text)) > len(re.findall(r"\d\.\d|\d,\d+,\d", text)) * 4
-        mark = re.escape(dialect.decimal or ("," if commas else "."))
+        mark = re.escape(options.decimal or ("," if commas else "."))
         # The 1 of 'sensor 1: 20.5' belongs to the label.
         self._number = re.compile(
             rf"(?<![\w.^])(?<![^\W\d]-)(0x[0-9a-fA-F]{{1,12}}"
             rf"|(?!(?<=[a-zA-Z] )\d\d? ?[:=])[-+]?[0-9]+(?:{mark}[0-9]+)?(?:[eE][-+]?[0-9]+)?"
-            r"|\b(?i:nan|ovf|inf|null)\b)"
+            rf"|\b(?i:nan|ovf|inf|null)\b|(?:(?<=[:=])|(?<=[:=] )){ERROR_WORD}(?![\w.]))"
         )
         self._notes = notes
         self.columns: list[Column] = []
         self.patterns: dict[Pattern, list[int]] = {}
         self._stamps: StampReader | None = None
-        self._learn([self._parse(line) for line in lines if not re.match(COMMENT, line)], dialect)
+        self._learn([self._parse(line) for line in lines if not re.match(COMMENT, line)], options)
         self._lead = next(iter(self.patterns.values()), [0])[0]
         self._row: dict[int, float | str] = {}
         self._flagged: set[int] = set()
@@ -59,16 +60,18 @@ class _Reader:
         stamp = _STAMP.search(line) if line.count(":") > 1 else None
         if stamp:
             line = line[: stamp.start()] + "\x1f" + line[stamp.end() :]
-        pieces = self._number.split(line)
+        pieces = self._number.split(
+            line.lstrip("\x1f \t")
+        )  # a line reads the same with no timestamp before it
         return tuple(piece.strip(" \t") for piece in pieces[::2]), pieces[1::2], stamp[1] if stamp else ""
 
-    def _learn(self, parsed: list[tuple[Pattern, list[str], str]], dialect: TextDialect) -> None:
+    def _learn(self, parsed: list[tuple[Pattern, list[str], str]], options: ParseOptions) -> None:
         parsed = [entry for entry in parsed if entry[1]]
         places = defaultdict(list)
         for place, (pattern, _, _) in enumerate(parsed):
             places[pattern].append(place)
         most = max(map(len, places.values()), default=0)
-        # Start-up chatter stays near the top; data go on to the end.
+        # Boot messages stay near the top; data go on to the end.
         regular = [
             pattern
             for pattern, found in places.items()
@@ -84,7 +87,7 @@ class _Reader:
         stamps = [stamp for pattern, _, stamp in parsed if stamp and pattern in regular]
         if stamps:
             self.columns.append(Column("host time", kind="stamp"))
-            self._stamps = StampReader(self.columns[0], stamps, dialect.date_order, self._notes)
+            self._stamps = StampReader(self.columns[0], stamps, options.date_order, self._notes)
         known: dict[tuple[str, str, int], int] = {}
         for pattern in regular:
             seen: Counter[tuple[str, str]] = Counter()
@@ -102,14 +105,14 @@ class _Reader:
         for chunk in chunks:
             *lines, last = chunk.split("\n")
             recent = (recent + lines)[-60:]
-            if last and self._torn(last, recent):
+            if last and self._truncated(last, recent):
                 self._notes.skip(1, last)
             else:
                 lines.append(last)
             yield self._block([row for line in lines if line.strip() and (row := self._take(line))])
         yield self._block([self._row] if self._row else [])
 
-    def _torn(self, line: str, recent: list[str]) -> bool:
+    def _truncated(self, line: str, recent: list[str]) -> bool:
         pattern, values, _ = self._parse(line)
         before = [found[1][-1] for found in map(self._parse, recent) if found[0] == pattern and found[1]]
         return bool(values) and not pattern[-1] and cut_at_end(values[-1], before)
@@ -137,11 +140,23 @@ class _Reader:
         if stamp and self._stamps:
             self._row.setdefault(0, stamp)
         for target, value in zip(targets, values, strict=True):
-            self._row[target] = np.nan if target in self._flagged else _value(value)
+            self._row[target] = np.nan if target in self._flagged else self._value(value, target)
             if target in self._flagged:
                 self._flagged.remove(target)
                 self._notes.count("{n} reading{s} that the converter flagged became empty.", 1)
         return finished
+
+    def _value(self, text: str, target: int) -> float:
+        try:
+            value = int(text, 16) if text.startswith("0x") else float(text.replace(",", "."))
+        except ValueError:
+            value = np.inf
+        if abs(value) < np.inf:
+            return value
+        if text.lower() not in BLANKS:
+            heading = self.columns[target].heading
+            self._notes.error_code(quoted(text), quoted(heading) if heading else f"column {target + 1}", 1)
+        return np.nan
 
     def _block(self, rows: list[dict[int, float | str]]) -> Block:
         first = 1 if self._stamps else 0
@@ -151,13 +166,6 @@ class _Reader:
         if self._stamps:
             block.insert(0, self._stamps(pa.array([row.get(0, "") for row in rows], pa.string())))
         return block
-
-
-def _value(text: str) -> float:
-    if text.startswith("0x"):
-        return int(text, 16)
-    value = np.nan if text.isalpha() else float(text.replace(",", "."))
-    return value if abs(value) < np.inf else np.nan
 
 
 def _fields(pattern: Pattern) -> Iterator[tuple[str, str]]:

@@ -8,23 +8,30 @@ from typing import NamedTuple
 
 from phantom.io.tables.headings import is_unit, read_heading
 from phantom.io.tables.table import check_width
-from phantom.io.tables.text.cells import EMPTY, NUMBER, SPACES, STAMP, TEXT, kind_of, split
+from phantom.io.tables.text.cells import EMPTY, NUMBER, SPACES, STAMP, TEXT, is_error_word, kind_of, split
 
 AFTER_STAMP = "\x1f"  # stands between a terminal's time stamp and the line, until the separator is known
-COMMENT = r"\s*(?:#|//|%|;|!)"
+COMMENT = r"\s*(?:#(?!N/A|[A-Z/0]+!)|//|%|;|!)"  # '#N/A' and '#DIV/0!' are cells
 _SEPARATORS = ("\t", ";", ",", "|", SPACES)
 _SAMPLE_CELLS = 20_000
 _HEADER_REACH = 60  # lines above the first row
+# A line of the head that says what it lists: 'Channels: P, D' or 'Units=<tab>mmHg<tab>mm'.
+_LIST_LINE = re.compile(
+    r"(?i)[\s#%/\"]*(?:(?P<units>(?:channel[ _]?)?units?(?:[ _]?names?)?)"
+    r"|(?:(?:channel|signal|column)[ _]?)?(?:names?|titles?|labels?)|channels?|signals?)"
+    r"\"?(?P<mark> ?[:=]\"?[\s,;]?|[\t,;])(?P<list>.*)"
+)
 
 
 @dataclass
 class Layout:
-    """`kinds` holds a letter for each column. A row needs `least` cells, and most rows have `usual`."""
+    """`kinds` has a letter a column. A row needs `least` cells, most have `usual`, some `widest`."""
 
     separator: str
     kinds: str
     least: int
     usual: int
+    widest: int = 0
     start: int = 0  # the first row's line, from 0
     samples: list[list[str]] = field(default_factory=list)
     names: list[str] = field(default_factory=list)
@@ -58,14 +65,19 @@ def find_layout(lines: list[str], separator: str | None = None) -> Layout | None
     body = [row for row in rows if _conforms(row, layout)]
     if not body:
         return None
-    layout.start = body[0].line
+    opening = _opening_rows(rows, body[0])
+    layout.start = (opening if len(opening) > 2 else body)[0].line
     _find_header(layout, lines, body)
+    _find_lists(layout, lines)
     _widen(layout, rows)
-    below = -1 if layout.header_line is None else layout.units_line or layout.header_line
-    layout.start = next(
-        (row.line for row in rows if row.line > below and _conforms(row, layout)), layout.start
+    layout.widest = max(
+        (len(row.kinds) for row in rows if row.line >= layout.start and TEXT not in row.kinds[:1]),
+        default=layout.usual,
     )
-    layout.samples = [row.cells for row in rows if row.line >= layout.start and _conforms(row, layout)]
+    below = -1 if layout.header_line is None else max(layout.units_line or 0, layout.header_line)
+    opening = opening if layout.recognized or len(opening) > 2 else []
+    body = [row for row in opening + [row for row in rows if _conforms(row, layout)] if row.line > below]
+    layout.start, layout.samples = body[0].line if body else layout.start, [row.cells for row in body]
     if separator == "," and _is_one_column_of_decimals(layout, lines):
         return find_layout(lines, ";")
     return layout
@@ -91,18 +103,22 @@ def _score(lines: list[str], separator: str) -> float:
 
 def _rows(lines: list[str], separator: str) -> list[_Row]:
     rows: list[_Row] = []
-    seen = 0
+    seen, comment = 0, COMMENT.replace("|;", "") if separator == ";" else COMMENT
     for number, line in enumerate(lines):
-        if re.search(r"\d", line) and not re.match(
-            COMMENT.replace("|;", "" if separator == ";" else "|;"), line
-        ):
+        if (re.search(r"\d", line) and not re.match(comment, line)) or _all_failed(line, separator):
             cells = cells_of(line, separator)
             check_width(len(cells))
             rows.append(_Row(number, cells, "".join(map(kind_of, cells))))
             seen += len(cells)
             if seen > _SAMPLE_CELLS and len(rows) > 100:
                 break
-    return [row for row in rows if NUMBER in row.kinds or set(row.kinds) == {STAMP, EMPTY}]
+    return [row for row in rows if NUMBER in row.kinds or (EMPTY in row.kinds and TEXT not in row.kinds)]
+
+
+def _all_failed(line: str, separator: str) -> bool:
+    """Whether a line holds nothing but error words. A rule of dashes or stars under a header does not count."""
+    filled = [cell for cell in cells_of(line[:2000], separator) if cell]
+    return bool(re.search("[a-zA-Z]", line)) and bool(filled) and all(map(is_error_word, filled))
 
 
 def _shape(rows: list[_Row], separator: str) -> Layout | None:
@@ -130,8 +146,21 @@ def _conforms(row: _Row, layout: Layout) -> bool:
     width, key = len(layout.kinds), layout.kinds.index(NUMBER)
     if len(row.kinds) < max(layout.least, key + 1) or NUMBER in row.kinds[width:]:
         return False
-    stamped = STAMP not in layout.kinds or row.kinds[layout.kinds.index(STAMP) :][:1] == STAMP
+    stamped = STAMP not in layout.kinds or row.kinds[layout.kinds.index(STAMP) :][:1] in (STAMP, EMPTY)
     return stamped and row.kinds[key] in (NUMBER, EMPTY)
+
+
+def _opening_rows(rows: list[_Row], first: _Row) -> list[_Row]:
+    """The lines just above the `first` row that are like it, but for one word in place of a number."""
+    found: list[_Row] = []
+    words: set[str] = set()
+    for row in reversed(rows[: rows.index(first)]):
+        words |= {cell for cell, kind in zip(row.cells, row.kinds, strict=True) if kind == TEXT}
+        adjacent = row.line == first.line - 1 - len(found)
+        if not adjacent or row.kinds.replace(TEXT, NUMBER) != first.kinds or len(words) > 1:
+            break
+        found.append(row)
+    return found[::-1]
 
 
 def _find_header(layout: Layout, lines: list[str], body: list[_Row]) -> None:
@@ -160,6 +189,36 @@ def _find_header(layout: Layout, lines: list[str], body: list[_Row]) -> None:
         found, key=lambda entry: (len(entry[1]) >= layout.least and entry[2] > 0, entry[2] > 0)
     )
     layout.recognized = known > 0
+
+
+def _find_lists(layout: Layout, lines: list[str]) -> None:
+    """Take names and units from lines that say that they list them. The word in front is no column's name."""
+    filled = len(layout.kinds.rstrip(EMPTY))
+    for number in range(max(layout.start - _HEADER_REACH, 0), layout.start):
+        match = _LIST_LINE.fullmatch(lines[number][:20_000])
+        if not match:
+            continue
+        lists = (_trimmed(split(match["list"], mark)) for mark in (layout.separator, *_SEPARATORS))
+        cells = next((cells for cells in lists if len(cells) in (filled, filled - 1)), [])
+        if not cells or NUMBER in map(kind_of, cells):
+            continue
+        if match["units"]:
+            if number == layout.header_line:
+                layout.header_line, layout.names = None, []
+            layout.units_line, layout.units = number, cells
+        elif len(cells) == filled or (match["mark"].strip("\t,;") and len(cells) > 1):
+            own_header = layout.header_line not in (None, number) and len(layout.names) == filled
+            if not (
+                own_header and layout.recognized and not _LIST_LINE.match(lines[layout.header_line or 0])
+            ):
+                layout.header_line, layout.names = number, cells
+                layout.recognized = any(h.known or h.strength > 1 for h in map(read_heading, cells))
+    if (
+        layout.units
+        and len(layout.units) == len(layout.names) - 1
+        and _LIST_LINE.match(lines[layout.units_line or 0])
+    ):
+        layout.units.insert(0, "")  # the word 'Units' stood over the first column
 
 
 def _as_header(line: str, layout: Layout) -> tuple[list[str], int] | None:

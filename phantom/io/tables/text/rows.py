@@ -12,8 +12,9 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 from phantom.core.errors import InputError
+from phantom.core.units import conversion
 from phantom.io.tables.headings import read_heading
-from phantom.io.tables.table import THREADS, Block, Column, Notes, TextDialect, quoted
+from phantom.io.tables.table import THREADS, Block, Column, Notes, ParseOptions, quoted
 from phantom.io.tables.text import cells
 from phantom.io.tables.text.cells import NUMBER, SPACES, STAMP, flags
 from phantom.io.tables.text.layout import Layout
@@ -21,23 +22,32 @@ from phantom.io.tables.text.stamps import StampReader, parts
 
 _NULLS = ["nan", "NaN", "NAN", "NA", "N/A", "null"]
 _PIECE_BYTES = 500_000
+# The first cell of a line that sums up the table or sets it up, and is no sample.
+_SUMMARY = (
+    r"(?i)^(?:mean|av(?:g|e|erage)|median|min|max|sum|total|s\.?d|std|count|n$|samples|range|top|bottom|gain|offset"
+    r"|scale)|[:=]$|^[#%/]|[0-9 ]"
+)
 
 
 class RowReader:
     """Reads the rows of one layout, and counts the lines that are not rows."""
 
-    def __init__(self, layout: Layout, columns: list[Column], dialect: TextDialect, notes: Notes) -> None:
+    def __init__(self, layout: Layout, columns: list[Column], options: ParseOptions, notes: Notes) -> None:
         self._layout, self._columns, self._notes = layout, columns, notes
         self._numeric = [index for index, column in enumerate(columns) if column.kind == "number"]
         self._key = next((i for i in self._numeric if layout.kinds[i] == NUMBER), self._numeric[0])
         samples = [layout.column(index, NUMBER) for index in self._numeric]
-        found = cells.spellings(samples, layout.separator, dialect.decimal)
+        found = cells.spellings(samples, layout.separator, options.decimal)
         self._spellings = dict(zip(self._numeric, found, strict=True))
         for index, spelling in self._spellings.items():
             columns[index].unit = columns[index].unit or spelling.suffix
+        heading = read_heading(columns[self._key].heading, columns[self._key].unit)
+        self._key_is_reading = (
+            heading.known and heading.channel != "time" and conversion(heading.unit).si_unit != "s"
+        )
         self._dates: dict[int, int] = {}
-        self._stamps = self._stamp_readers(dialect)
-        self._texts = [i for i, column in enumerate(columns) if column.kind == "text" and dialect.keep_text]
+        self._stamps = self._stamp_readers(options)
+        self._texts = [i for i, column in enumerate(columns) if column.kind == "text" and options.keep_text]
         self._strings = sorted({*self._stamps, *self._dates.values(), *self._texts})
 
     def __call__(self, text: str) -> Block:
@@ -62,22 +72,24 @@ class RowReader:
             )
         block: Block = [None] * len(self._columns)
         for index in self._numeric:
-            values = found[index]
-            overload = np.abs(values) >= cells.OVERLOAD
-            self._notes.count(
-                "{n} infinite or overloaded reading{s} became empty.", np.count_nonzero(overload)
-            )
-            block[index] = np.where(overload, np.nan, values) if overload.any() else values
+            block[index] = found[index]
         for index, reader in self._stamps.items():
             stamps = found[index]
             if index in self._dates:
                 stamps = pc.binary_join_element_wise(found[self._dates[index]], stamps, " ")
-            block[index] = reader(stamps)
+            seconds = reader(stamps)
+            if (unread := np.isnan(seconds)).any():
+                seconds = np.where(unread & flags(pc.not_equal(found[index], "")), np.inf, seconds)
+            block[index] = seconds
         for index in self._texts:
             block[index] = found[index].to_numpy(zero_copy_only=False)
         return block
 
-    def _stamp_readers(self, dialect: TextDialect) -> dict[int, StampReader]:
+    def _label(self, index: int) -> str:
+        heading = self._columns[index].heading
+        return quoted(heading) if heading else f"column {index + 1}"
+
+    def _stamp_readers(self, options: ParseOptions) -> dict[int, StampReader]:
         """A reader for each stamp column. A column of dates joins the column of clock times beside it."""
         samples = {
             index: self._layout.column(index, STAMP)
@@ -93,7 +105,7 @@ class RowReader:
                 self._dates[clock], self._columns[day].kind = day, "text"
                 self._columns[day].clock = clock
         return {
-            index: StampReader(self._columns[index], found, dialect.date_order, self._notes)
+            index: StampReader(self._columns[index], found, options.date_order, self._notes)
             for index, found in samples.items()
         }
 
@@ -150,6 +162,8 @@ class RowReader:
     def _any(self, text: str) -> dict[int, Any]:
         layout, width = self._layout, len(self._columns)
         lines = pc.split_pattern(pa.array([text]), "\n").flatten()
+        if layout.separator == "," and len(layout.names) == width == layout.usual:
+            lines = self._with_thousands_joined(lines)
         blank = flags(pc.equal(pc.utf8_trim(lines, f'{layout.separator} \t"'), ""))
         if width == 1:  # how a table of one column writes an empty cell
             blank &= ~flags(pc.equal(lines, '""'))
@@ -161,15 +175,20 @@ class RowReader:
             return flat.take(np.where(sizes > index, starts + index, len(flat) - 1))
 
         found: dict[int, Any] = {index: column(index) for index in self._strings}
-        worded = {}
+        worded, unknown = {}, {}
         for index in self._numeric:
             found[index], worded[index] = cells.numbers(column(index), self._spellings[index])
-        good = ~blank & (sizes >= layout.least) & ~worded[self._key]
+            unknown[index] = _matching(column(index), worded[index], f"^{cells.ERROR_WORD}$") ^ worded[index]
+        # A word in the first column of numbers marks a line of text, unless readings can fail there.
+        no_row = unknown[self._key]
+        if self._key_is_reading:
+            no_row = _matching(column(self._key), no_row, _SUMMARY)
+        good = ~blank & (sizes >= layout.least) & ~no_row
         if self._key > 0:
             good &= ~flags(pc.match_substring_regex(lines, r"^\s*(?:#|//|%)"))
-        if any(mask.any() for mask in worded.values()):
+        if any(mask.any() for mask in unknown.values()):
             numbers = sum(np.isfinite(found[index]).astype(int) for index in self._numeric)
-            good &= (numbers > 0) | ~np.any(list(worded.values()), axis=0)
+            good &= (numbers > 0) | ~np.any(list(unknown.values()), axis=0)
         # Two lines that ran together have numbers past the last column.
         longer = np.flatnonzero(good & (sizes > width))
         if longer.size:
@@ -179,14 +198,21 @@ class RowReader:
         self._report(lines.filter(~good & ~blank))
         for index, mask in worded.items():
             if (mask := mask & good).any():
-                example = quoted(column(index)[int(mask.argmax())].as_py())
-                self._notes.count(
-                    "Text in place of a number, such as {first}, left {n} cell{s} empty.", mask.sum(), example
-                )
+                words = pc.value_counts(column(index).filter(mask))
+                for word, count in zip(*(part.to_pylist() for part in words.flatten()), strict=True):
+                    self._notes.error_code(quoted(word), self._label(index), count)
         return {
             index: values.filter(good) if index in self._strings else values[good]
             for index, values in found.items()
         }
+
+    def _with_thousands_joined(self, lines: pa.Array) -> pa.Array:
+        width = len(self._columns)
+        long = pc.match_substring_regex(lines, rf'^(?:[^,"]*,){{{min(width, 999)}}}[-+ 0-9]')
+        if not pc.any(long).as_py():
+            return lines
+        joined = [cells.join_thousands(line, width) or line for line in lines.filter(long).to_pylist()]
+        return pc.replace_with_mask(lines, long, pa.array(joined))
 
     def _split(self, lines: pa.Array, has_quotes: bool) -> pa.ListArray:
         separator = self._layout.separator
@@ -215,3 +241,11 @@ class RowReader:
                 raise InputError(
                     f"its header changes part way, to {quoted(line)}; split the file there and read each part"
                 )
+
+
+def _matching(column: pa.Array, among: np.ndarray, pattern: str) -> np.ndarray:
+    """Which of the cells that `among` marks match a pattern."""
+    found = among.copy()
+    if among.any():
+        found[among] = flags(pc.match_substring_regex(column.filter(among), pattern))
+    return found

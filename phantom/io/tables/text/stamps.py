@@ -1,15 +1,16 @@
 """Dates and clock times as seconds."""
 
 import re
+from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from phantom.core.errors import InputError
-from phantom.io.tables.table import Column, Notes
+from phantom.io.tables.table import DAY, Column, Notes
 
-DAY = 86400.0
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _PART = rf"[0-9]{{1,4}}|(?:{'|'.join(_MONTHS)})[a-z]*"
 _DATE = (
@@ -21,7 +22,7 @@ _CLOCK = (
     r" ?(?P<half>[ap])?(?:\.?m\.?)? ?(?P<zone>z|utc|gmt|[a-z]{1,3}[sde]t)?"
     r" ?(?:(?P<sign>[-+])(?P<zh>[0-9]{2}):?(?P<zm>[0-9]{2})?)?"
 )
-_PATTERN = rf"^(?:{_DATE}(?:,? +|[t_-]|$)|(?P<days>[0-9]{{1,4}}) days?,? )?(?:{_CLOCK})?$"
+_PATTERN = rf"^(?:(?P<date>{_DATE})(?:,? +|[t_-]|$)|(?P<days>[0-9]{{1,4}}) days?,? )?(?:{_CLOCK})?$"
 _STAMP = re.compile(_PATTERN)
 # C's ctime(), and the forms that are fit for a file name.
 _RESPELLINGS = (
@@ -34,7 +35,7 @@ _RESPELLINGS = (
 # What to look for within a line of other text.
 WITHIN_LINE = (
     r"(?:\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[ T_])?"
-    r"\d\d?:\d\d:\d\d(?:[.:]\d+|,\d{3}\b(?![.,]))?(?: ?[AP]M)?(?:Z|[-+]\d\d:\d\d)?"
+    r"\d\d?:[0-5]?\d:[0-6]?\d(?!\d)(?:[.:]\d+|,\d{3}\b(?![.,]))?(?: ?[AP]M)?(?:Z|[-+]\d\d:\d\d)?"
 )
 
 
@@ -70,6 +71,7 @@ class StampReader:
         self._seconds = any(match["s"] for match in found)
         self._orders = _possible_orders(first, date_order) if self._dated else []
         self._respellings = [pair for pair in _RESPELLINGS if re.match(pair[0], samples[-1].lower())]
+        self._whole_milliseconds = _counts_milliseconds(found)
         self._first_days: dict[str, float] = {}
         self._iso = bool(re.match(r"\d{4}-\d\d-\d\d[ t]\d\d:\d\d:\d\d", first.string))
         # Without seconds, '12:30' may be hours and minutes, and only a fraction or the heading says otherwise.
@@ -104,7 +106,9 @@ class StampReader:
         hours, minutes, seconds, fraction = (_whole(fields[name]) for name in "hmsf")
         digits = pc.utf8_length(fields["f"]).fill_null(0).to_numpy()
         # After a colon come whole milliseconds, which some loggers do not pad.
-        digits = np.where(_equals(fields["point"], ":"), np.maximum(digits, 3), digits)
+        digits = np.where(
+            _equals(fields["point"], ":") | self._whole_milliseconds, np.maximum(digits, 3), digits
+        )
         fraction = np.nan_to_num(fraction) / 10.0**digits
         if self._minutes_first:
             short = hours * 60 + minutes
@@ -116,8 +120,9 @@ class StampReader:
         return hours * 3600 + minutes * 60 + np.nan_to_num(seconds) + fraction - zone
 
     def _days(self, fields: dict[str, pa.Array], seconds: np.ndarray) -> np.ndarray:
-        written = [_whole(fields[name]) for name in "abc"]
-        days = {order: _day_numbers(*(written[order.index(x)] for x in "ymd")) for order in self._orders}
+        dates = fields["date"].fill_null("").dictionary_encode()
+        distinct, which = dates.dictionary.to_pylist(), dates.indices.to_numpy()
+        days = {order: _day_numbers(distinct, order)[which] for order in self._orders}
         valid = {order: np.isfinite(found + seconds) for order, found in days.items()}
         most = max(mask.sum() for mask in valid.values())
         if not most:
@@ -161,23 +166,35 @@ def _possible_orders(first: re.Match[str], given: str | None) -> list[str]:
     return ["dmy", "mdy"] if len(first["c"]) == 4 else ["dmy", "mdy", "ymd"]
 
 
-def _day_numbers(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray:
-    """Days since 1970, and NaN for dates that do not exist."""
-    valid = np.isfinite(year) & (month >= 1) & (month <= 12) & (day >= 1)
-    year = np.where(year < 100, year + np.where(year < 70, 2000, 1900), year)
-    months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(int).astype("datetime64[M]")
-    start, end = (edge.astype("datetime64[D]").astype(float) for edge in (months, months + 1))
-    return np.where(valid & (start + day <= end), start + day - 1, np.nan)
+def _day_numbers(dates: list[str], order: str) -> np.ndarray:
+    """Days since 1970, and NaN for dates that do not exist when read in this order of d, m and y."""
+    spelled = []
+    for match in (re.fullmatch(_DATE, date) for date in dates):
+        year, month, day = (match["abc"[order.index(part)]] if match else "" for part in "ymd")
+        if len(year) <= 2:
+            year = f"{19 if year >= '70' and len(year) == 2 else 20}{year:0>2}"
+        spelled.append(f"{year}-{_MONTHS.index(month[:3]) + 1 if month.isalpha() else month}-{day}")
+    parsed = pd.to_datetime(spelled, format="%Y-%m-%d", errors="coerce")
+    return ((parsed - pd.Timestamp(0).as_unit("s")) / pd.Timedelta(days=1)).to_numpy()
+
+
+def _counts_milliseconds(stamps: list[re.Match[str]]) -> bool:
+    """Whether '5.7' is 5 s and 7 ms, as from a logger that pads nothing: only then does its time run forward."""
+    pairs = [(a["f"], b["f"]) for a, b in pairwise(stamps) if a["f"] and b["f"] and a["s"] == b["s"]]
+    as_decimals = sum(float(f".{later}") < float(f".{earlier}") for earlier, later in pairs)
+    as_counts = sum(int(later) < int(earlier) for earlier, later in pairs)
+    fractions = [stamp["f"] or "" for stamp in stamps]
+    # A writer of decimals keeps a fixed width or drops final zeros; it never writes both .50 and .100.
+    unpadded = {2, 3} <= {len(f) for f in fractions if f.endswith("0")} and not any(
+        re.match(r"0\d", f) for f in fractions
+    )
+    return max(map(len, fractions)) <= 3 and (as_counts < as_decimals or unpadded)
 
 
 def _whole(field: pa.Array) -> np.ndarray:
-    """A field's digits or month name as a number, and NaN where it is empty."""
-    digits = pc.ascii_is_decimal(field)
-    values = pc.if_else(digits, field, pa.scalar(None, field.type)).cast(pa.float64())
-    if pc.any(pc.ascii_is_alpha(field)).as_py():
-        month = pc.add(pc.index_in(pc.utf8_slice_codeunits(field, 0, 3), pa.array(_MONTHS)), 1)
-        values = pc.coalesce(values, month.cast(pa.float64()))
-    return values.to_numpy(zero_copy_only=False)
+    """A field's digits as a number, and NaN where it is empty."""
+    digits = pc.if_else(pc.ascii_is_decimal(field), field, pa.scalar(None, field.type))
+    return digits.cast(pa.float64()).to_numpy(zero_copy_only=False)
 
 
 def _equals(field: pa.Array, text: str) -> np.ndarray:

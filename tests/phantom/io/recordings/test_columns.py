@@ -1,5 +1,3 @@
-import re
-
 import numpy as np
 import pytest
 
@@ -23,13 +21,6 @@ def test_maps_by_number_and_by_name(tmp_path):
 def test_scale_is_applied_in_the_mapped_unit(tmp_path):
     recording = read(tmp_path, "1\n2\n", rate=4, maps=["pressure=1:mmHg"], scales=["pressure=400,40"])
     np.testing.assert_allclose([recording["time"], recording["pressure"] / MMHG], [[0, 0.25], [440, 840]])
-
-
-def test_the_map_in_the_message_works(tmp_path):
-    text = lines("time,pressure,inductance", ROWS)
-    message = refusal(tmp_path, text)
-    assert "1 'time', 2 'pressure', 3 'inductance'" in message
-    assert_clean(read(tmp_path, text, maps=re.findall(r"--map (\S+?),", message)))
 
 
 def test_two_candidates_leave_the_choice_to_the_user(tmp_path):

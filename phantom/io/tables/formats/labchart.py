@@ -1,0 +1,314 @@
+"""ADInstruments LabChart exports, as text or for MATLAB. A recording is one or more evenly sampled blocks."""
+
+import itertools
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from phantom.core.errors import InputError
+from phantom.core.units import conversion
+from phantom.io.tables.headings import seconds_in, spelled_unit
+from phantom.io.tables.table import (
+    DAY,
+    Block,
+    Column,
+    Notes,
+    ParseOptions,
+    Signal,
+    Table,
+    check_loaded_size,
+    check_width,
+    quoted,
+    table_of_signals,
+)
+from phantom.io.tables.text.cells import NUMBER, TEXT, split
+from phantom.io.tables.text.delimited import whole_rows
+from phantom.io.tables.text.even_time import EvenTime, clock_times_as_seconds
+from phantom.io.tables.text.layout import Layout
+from phantom.io.tables.text.rows import RowReader
+
+MATLAB_NAMES = {"data", "datastart", "dataend", "samplerate", "titles"}
+
+Head = dict[str, list[str]]
+
+_HEAD_LINE = re.compile(r'"?(?:Interval|ChannelTitle)="?([\t,;])')
+_HEAD_LINES = re.compile(r'(^(?:"?[A-Za-z]+=.*\n)+)', re.MULTILINE)
+_COMMENT = re.compile(r"#(?:\*|\d+)(?: .*)?$", re.MULTILINE)
+_DATE = re.compile(r"\d{1,4}([-/.])\w{1,3}\1\d{1,4}")
+_EXCEL_EPOCH = "1899-12-30"
+_MATLAB_AHEAD_OF_EXCEL = 693_960  # days
+
+
+def is_labchart(lines: list[str]) -> bool:
+    """Whether text starts with the head of a block."""
+    top = "\n".join(line[:100] for line in lines[:30])
+    keys = (r'Interval="?[\t,;]', "(?:ChannelTitle|TimeFormat|Range)=")
+    return all(re.search(f'^"?{key}', top, re.MULTILINE) for key in keys)
+
+
+def open_labchart(lines: list[str], chunks: Iterator[str], options: ParseOptions, notes: Notes) -> Table:
+    """The columns as the file has them. Where it has no time column, one from `Interval=` comes last."""
+    start, separator = next(
+        (n, match[1]) for n, line in enumerate(lines) if (match := _HEAD_LINE.match(line))
+    )
+    rows = whole_rows(chunks, Layout(separator, NUMBER, 1, 1, start=start), options, notes)
+    pieces = (piece for piece in _pieces(rows, separator) if options.sheet in (None, str(piece[0])))
+    first = next(pieces, None)
+    if first is None:
+        raise InputError(
+            f"it has no block {options.sheet!r}; they count from 1" if options.sheet else "it has no rows"
+        )
+    reader = _BlockReader(first[1], first[2], separator, options, notes)
+    table = Table("LabChart", reader.columns, _blocks(reader, first, pieces, options, notes), notes)
+    if reader.date is not None:
+        table.attrs["start_time"] = _iso(reader.date)
+    return table
+
+
+def _pieces(chunks: Iterator[str], separator: str) -> Iterator[tuple[int, Head, str]]:
+    """Runs of rows, each with its block's number and head."""
+    number, head, in_head = 0, Head(), False
+    for chunk in chunks:
+        for place, piece in enumerate(_HEAD_LINES.split(chunk) if "=" in chunk else [chunk]):
+            if place % 2:
+                number, head = (number, head) if in_head else (number + 1, {})
+                cells = (split(line, separator) for line in piece.splitlines())
+                head, in_head = head | {row[0].rstrip("="): row[1:] for row in cells}, True
+            elif piece.strip(f"{separator} \n"):
+                in_head = False
+                yield number, head, piece
+
+
+class _BlockReader:
+    """Reads the rows of one block: time and date if exported, a cell for each channel, and maybe a comment."""
+
+    def __init__(self, head: Head, text: str, separator: str, options: ParseOptions, notes: Notes) -> None:
+        self.separator, self._notes = separator, notes
+        self.interval = seconds_in(next(iter(head.get("Interval", [])), "")) or 0.0
+        if not self.interval:
+            raise InputError("it starts like a LabChart export, but a block's Interval= gives no time")
+        self.time_format = next(iter(head.get("TimeFormat", [])), "") or "StartOfBlock"
+        self.date = _number(next(iter(head.get("ExcelDateTime", [])), ""))
+        rows = [
+            split(_COMMENT.sub("", line), separator) for line in text.split("\n", 50)[:50] if line.strip()
+        ]
+        channels = _channels(head)
+        filled = [max((place + 1 for place, cell in enumerate(row) if cell), default=0) for row in rows]
+        width = max(set(filled), key=lambda count: (filled.count(count), count))
+        leading = [
+            Column("date", kind="text") if _DATE.fullmatch(cell) else Column("time", "s", role="time")
+            for cell in rows[filled.index(width)][: max(width - len(channels), 0)]
+        ]
+        if width < len(channels) or len({column.heading for column in leading}) < len(leading):
+            raise InputError(f"its head names {len(channels)} channels, but its rows have {width} cells")
+        check_width(width)
+        own = leading + channels
+        self._timed = any(column.role for column in leading)
+        self.columns = own if self._timed else [*own, Column("time", "s", role="time")]
+        self.time_index = next(index for index, column in enumerate(self.columns) if column.role)
+        self.channels = {index: column for index, column in enumerate(own) if index >= len(leading)}
+        kinds = "".join(NUMBER if column.kind == "number" else TEXT for column in own) + TEXT
+        layout = Layout(separator, kinds, width, min(len(row) for row in rows if len(row) >= width))
+        comma = "," in "".join(
+            [*head["Interval"], *head.get("Range", []), *head.get("ExcelDateTime", [])[:1]]
+        )
+        options = options._replace(decimal=options.decimal or ("," if comma else "."), keep_text=True)
+        self._decimal = options.decimal or "."
+        self._rows = RowReader(layout, [*own, Column("comment", kind="text")], options, notes)
+        self._time = EvenTime(self.interval, wraps_daily=self.time_format == "TimeOfDay")
+
+    def __call__(self, text: str) -> tuple[Block, np.ndarray]:
+        """The columns, with time as the block counts it, and each row's comment."""
+        if "#" in text:
+            text = _COMMENT.sub(
+                lambda comment: comment[0].replace(self.separator, " ").replace('"', ""), text
+            )
+        *block, comments = self._rows(clock_times_as_seconds(text, self.separator, self._decimal))
+        if self._timed:
+            block[self.time_index] = self._time.from_column(block[self.time_index])
+        else:
+            block.append(self._time.counted(len(comments)))
+        return block, comments
+
+
+def _channels(head: Head) -> list[Column]:
+    """A channel whose UnitName is `*` has no units conversion, and is in the unit of its Range."""
+    titles, ranges, units = (head.get(key, []) for key in ("ChannelTitle", "Range", "UnitName"))
+    count = max(
+        (place + 1 for cells in (titles, ranges) for place, cell in enumerate(cells) if cell), default=0
+    )
+    if not count:
+        raise InputError("it starts like a LabChart export, but a block has neither ChannelTitle= nor Range=")
+    columns = []
+    for index in range(count):
+        title, span, unit = ([*cells, *[""] * count][index] for cells in (titles, ranges, units))
+        unit = unit.strip("*") or re.sub(r"^[-+±\d.,]*(?:[eE][-+]?\d+)?\s*", "", span).strip("*")
+        columns.append(Column(title, unit))
+    return columns
+
+
+def _number(text: str) -> float | None:
+    try:
+        value = float(text.replace(",", "."))
+    except ValueError:
+        return None
+    return value if 1 < value < 100_000 else None
+
+
+def _iso(excel_days: float) -> str:
+    return pd.to_datetime(excel_days, unit="D", origin=_EXCEL_EPOCH).round("ms").isoformat()
+
+
+@dataclass
+class _Placing:
+    """Puts blocks on one time axis by their start dates [days]. The first keeps its own times."""
+
+    notes: Notes
+    first: tuple[float | None, float] | None = None  # the first block's date, and its first time
+    end: float = -np.inf  # one step past the last sample so far
+
+    def shift(self, date: float | None, time: float, time_format: str = "StartOfBlock") -> float:
+        """What to add to the times of a block whose own first time is `time` [s]."""
+        if self.first is None:
+            self.first = (date, time)
+            return 0.0
+        candidates = []
+        if date is not None and self.first[0] is not None:
+            later = round((date - self.first[0]) * DAY, 5)
+            # Where the export starts inside the first block, that block's date may be its own or its first row's.
+            by_first_row = self.first[1] + later - time
+            days = DAY * round(by_first_row / DAY)
+            candidates = [
+                {"StartOfBlock": later, "TimeOfDay": days}.get(time_format, by_first_row),
+                by_first_row,
+            ]
+        for shift in (*candidates, 0.0):
+            if time + shift >= self.end - 1e-4:
+                self.notes.count(
+                    "After the first block, {n} more started, the first at {first} s; pauses are kept as gaps.",
+                    1,
+                    f"{time + shift:.10g}",
+                )
+                return shift
+        self.notes.count(
+            "With no later start time, {n} block{s} had to follow directly on the one before, first at {first} s; "
+            "how long the pause really was is unknown.",
+            1,
+            f"{self.end:.10g}",
+        )
+        return self.end - time
+
+
+def _blocks(
+    leader: _BlockReader,
+    first: tuple[int, Head, str],
+    pieces: Iterator[tuple[int, Head, str]],
+    options: ParseOptions,
+    notes: Notes,
+) -> Iterator[Block]:
+    placing, reader, current, shift = _Placing(notes), leader, first[0], None
+    sources = {index: (index, 1.0) for index in leader.channels}
+    for number, head, text in itertools.chain([first], pieces):
+        if number != current:
+            reader, current, shift = _BlockReader(head, text, leader.separator, options, notes), number, None
+            sources = _matched(leader, reader, number, notes)
+        own, comments = reader(text)
+        time = own[reader.time_index]
+        if not np.isfinite(time).any():
+            continue
+        if shift is None:
+            shift = placing.shift(reader.date, np.nanmin(time), reader.time_format)
+        time = time + shift
+        placing.end = np.nanmax(time) + reader.interval
+        for row in np.flatnonzero(comments):
+            for comment in filter(str.strip, re.split(r"#(?:\*|\d+)(?: |$)", comments[row])):
+                notes.event(time[row], comment)
+        block: Block = [None] * len(leader.columns)
+        block[leader.time_index] = time
+        for index in leader.channels:
+            source, gain = sources.get(index, (reader.time_index, np.nan))
+            block[index] = own[source] if gain == 1 else own[source] * gain
+        yield block
+
+
+def _matched(
+    leader: _BlockReader, reader: _BlockReader, number: int, notes: Notes
+) -> dict[int, tuple[int, float]]:
+    """For each channel of the first block, its column in a later one and the gain to the first block's unit."""
+    spare, sources = dict(reader.channels), {}
+    for index, column in leader.channels.items():
+        source = next((place for place, other in spare.items() if other.heading == column.heading), None)
+        if source is not None:
+            sources[index] = (source, _gain(column.heading, spare.pop(source).unit, column.unit, number))
+    for column in spare.values():
+        notes.warn(
+            f"The channel {quoted(column.heading)} is not in the first block; --sheet {number} reads its block."
+        )
+    return sources
+
+
+def _gain(title: str, unit: str, wanted: str, number: int) -> float:
+    if unit == wanted:
+        return 1.0
+    own, other = (conversion(known) if (known := spelled_unit(text)) else None for text in (unit, wanted))
+    if own and other and (own.si_unit, own.offset) == (other.si_unit, other.offset):
+        return own.gain / other.gain
+    raise InputError(
+        f"{quoted(title)} changes from {wanted or 'no unit'} to {unit or 'no unit'} in block {number}; "
+        f"read one block at a time, as with --sheet {number}"
+    )
+
+
+def labchart_from_matlab(variables: Mapping[str, Any], sheet: str | None, notes: Notes) -> Table:
+    """The standard MATLAB export: one vector `data`, cut up by matrices of a row a channel and a column a block."""
+    titles = [str(title).strip() for title in np.atleast_1d(variables["titles"])]
+    units = [str(unit).strip() for unit in np.atleast_1d(variables.get("unittext", []))]
+    starts = np.reshape(variables["datastart"], (len(titles), -1)).astype(int)
+
+    def matrix(name: str, default: float = 0.0) -> np.ndarray:
+        return np.reshape(variables.get(name, np.full(starts.shape, default)), starts.shape).astype(float)
+
+    ends, rates, unit_rows = (
+        matrix("dataend").astype(int),
+        matrix("samplerate"),
+        matrix("unittextmap").astype(int),
+    )
+    scales, offsets, data = matrix("scaleunits", 1.0), matrix("scaleoffset"), np.ravel(variables["data"])
+    present = (starts > 0) & (ends >= starts) & (rates > 0)
+    check_loaded_size(int((ends - starts + 1)[present].sum()))
+    dates = np.ravel(variables.get("blocktimes", [])) - _MATLAB_AHEAD_OF_EXCEL
+    chosen = [b for b in range(starts.shape[1]) if present[:, b].any() and sheet in (None, str(b + 1))]
+    if not chosen:
+        raise InputError(f"it has no block {sheet!r}; they count from 1" if sheet else "it has no samples")
+    placing, began = _Placing(notes), {}
+    for b in chosen:
+        began[b] = placing.shift(dates[b] if b < len(dates) else None, 0.0)
+        placing.end = began[b] + ((ends - starts + 1)[present[:, b], b] / rates[present[:, b], b]).max()
+    signals = []
+    for c, title in enumerate(titles):
+        blocks = [b for b in chosen if present[c, b]]
+        named = [units[unit_rows[c, b] - 1].strip("*") if unit_rows[c, b] > 0 else "" for b in blocks]
+        parts = [
+            (data[starts[c, b] - 1 : ends[c, b]] + offsets[c, b])
+            * scales[c, b]
+            * _gain(title, unit, named[0], b + 1)
+            for b, unit in zip(blocks, named, strict=True)
+        ]
+        if parts:
+            times = [
+                began[b] + np.arange(len(part)) / rates[c, b] for b, part in zip(blocks, parts, strict=True)
+            ]
+            signals.append(Signal(title, named[0], np.concatenate(times), np.concatenate(parts)))
+    texts = np.atleast_1d(variables.get("comtext", []))
+    ticks = np.ravel(variables.get("tickrate", rates.max(axis=0)))
+    for _, block, tick, _, text in np.reshape(variables.get("com", []), (-1, 5)).astype(int):
+        if block - 1 in began:
+            notes.event(began[block - 1] + tick / ticks[block - 1], str(texts[text - 1]))
+    table = table_of_signals("LabChart MATLAB", signals, notes)
+    if chosen[0] < len(dates) and (date := _number(str(dates[chosen[0]]))):
+        table.attrs["start_time"] = _iso(date)
+    return table

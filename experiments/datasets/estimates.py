@@ -3,7 +3,6 @@
 import json
 import re
 from collections.abc import Callable, Collection
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -18,7 +17,7 @@ from models.checks import DomainError
 from phantom.characterization.series.track import GAP_STEPS, Samples
 from phantom.core.errors import InputError
 from phantom.core.files import PathLike
-from phantom.io.recordings.channels import require, require_clock
+from phantom.io.recordings.channels import error_code_warnings, require, require_clock
 from phantom.io.recordings.options import ReadOptions
 from phantom.io.recordings.read import read_recording, read_table
 from phantom.twin.bench import flat_numbers
@@ -31,19 +30,18 @@ def table_estimates(path: PathLike, truths: Collection[str], reading: ReadOption
     """A table with a `case` column, and columns named as the index's truth."""
     reading = reading or ReadOptions()
     named = {each.channel for each in reading.column_maps()}
-    columns = [
-        each.attrs.get("column", str(name))
-        for name, each in read_table(path, reading).items()
-        if name not in named
-    ]
-    # A truth's name ends in its unit, so each column is read as bare numbers under its whole heading.
-    keys = {re.sub(r"\W+", "_", heading.lower()).strip("_"): heading for heading in columns}
-    bare = [
-        f"{key}={heading}:1" for key, heading in keys.items() if key in (*truths, "case") and key not in named
-    ]
-    table = read_table(path, replace(reading, maps=[*reading.maps, *bare])).to_dataframe()
+
+    def bare(headings: list[str]) -> list[str]:
+        """A truth's name ends in its unit, so each column is read as bare numbers under its whole heading."""
+        keys = {re.sub(r"\W+", "_", heading.lower()).strip("_"): heading for heading in headings}
+        return [f"{key}={heading}:1" for key, heading in keys.items() if key in {*truths, "case"} - named]
+
+    read = read_table(path, reading, more_maps=bare)
+    table = read.to_dataframe()
     if "case" not in table:
+        columns = (each.attrs.get("column", str(name)) for name, each in read.items())
         raise InputError(f"{path} needs a case column, but has {', '.join(columns)}")
+    table.attrs["warnings"] = error_code_warnings(read)
     return table
 
 
@@ -59,15 +57,18 @@ def trace_estimates(
             f"say which view the traces are of with --view: {', '.join(views) or 'this data set has none'}"
         )
     scored = set(index["case"].values.tolist())
-    rows = []
+    rows, warnings = [], []
     for file in sorted(folder.iterdir()):
         if number := re.fullmatch(r"\D*(\d{1,9})\D*\.(?:csv|nc|txt|tsv)", file.name, re.IGNORECASE):
             place = case_folder(index.attrs["folder"], case := int(number[1]))
-            errors = trace_errors(read_recording(file, reading), place, view) if case in scored else {}
-            rows.append({"case": case, **errors})
+            trace = read_recording(file, reading) if case in scored else None
+            rows.append({"case": case, **({} if trace is None else trace_errors(trace, place, view))})
+            warnings += [] if trace is None else error_code_warnings(trace)
     if not rows:
         raise InputError(f"{folder} has no traces named by their case, such as 000012.csv")
-    return pd.DataFrame(rows)
+    table = pd.DataFrame(rows)
+    table.attrs["warnings"] = warnings
+    return table
 
 
 def trace_errors(estimate: xr.Dataset, place: Path, view: str) -> Numbers:

@@ -129,7 +129,9 @@ def score(
         f"{name} [{each.attrs['unit']}]" if each.attrs.get("unit") else name: each.values
         for name, each in varied.items()
     }
-    return Score(errors, pd.DataFrame(labels, index=errors.index), warnings)
+    return Score(
+        errors, pd.DataFrame(labels, index=errors.index), [*given.attrs.get("warnings", ()), *warnings]
+    )
 
 
 def _by_case(given: pd.DataFrame, index: xr.Dataset) -> pd.DataFrame:

@@ -14,7 +14,7 @@ from phantom.io.recordings.options import ReadOptions
 
 @reads_tables
 def command(
-    table: Annotated[Path, typer.Argument(help="Strain and stress, or force and position.")],
+    table: Annotated[Path, typer.Argument(help="Strain or stretch ratio and stress, or force and position.")],
     reading: ReadOptions,
     area: Annotated[float | None, size("mm^2", "The strip's relaxed section, to use the force.")] = None,
     length: Annotated[float | None, size("mm", "Its gauge length, to use the position.")] = None,
@@ -35,5 +35,5 @@ def command(
         from experiments.plots.style import save_figure
 
         save_figure(tensile_figure(fit), plot, inputs=[table])
-    summary = fit.summary()
+    summary = fit.summary() | ({"slack_mm": fit.slack * length * 1e3} if length else {})
     emit(summary | {"warnings": test.warnings + summary["warnings"]}, as_json)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -140,6 +141,12 @@ def events_of(recording: xr.Dataset) -> list[tuple[float, str]]:
         for line in str(recording.attrs.get("events", "")).split("\n")
     )
     return [(float(match[1]), match[2]) for match in found if match]
+
+
+def error_code_warnings(recording: xr.Dataset) -> list[str]:
+    """The warnings about samples that were no readings, each with its file's name: for a job with many files."""
+    name = Path(_source(recording)).name
+    return [f"{name}: {line}" for line in recording.attrs.get("error_codes", "").splitlines()]
 
 
 def _source(recording: xr.Dataset) -> str:

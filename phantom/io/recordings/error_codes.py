@@ -90,7 +90,7 @@ class ErrorCodeFilter:
                 f"The {name} passes through zero, so it is a change of diameter and no true size."
             )
             return values
-        self._notes.count(
+        self._notes.no_reading(
             f"A diameter of zero or less is no reading: {{n}} sample{{s}} of {name} became empty.",
             impossible.sum(),
         )

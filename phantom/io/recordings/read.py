@@ -12,6 +12,7 @@ last block's are the recording's:
 - `warnings`, a sentence a line; `maps_applied` and `scales_applied`, a text a line;
 - for dates or clock times, which count from the first row, `time_origin_s` (since 1970, or since midnight);
 - `restarts_s`, where the logger's clock started again and the length of the pause is unknown;
+- `error_codes`, the warnings that count emptied samples: see `channels.error_code_warnings`;
 - `events`, the operator's comments, a line each: see `channels.events_of`;
 - `no_clock = 1` where the table has no time at all, and the `time` coordinate only numbers the rows from 0.
 
@@ -21,6 +22,7 @@ A channel with `own_clock = 1` is NaN at the times of the others: see `channels.
 import itertools
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -156,15 +158,24 @@ def _name_columns(
     return plan, ldc
 
 
-def read_table(source: PathLike, options: ReadOptions | None = None) -> xr.Dataset:
+def read_table(
+    source: PathLike,
+    options: ReadOptions | None = None,
+    *,
+    more_maps: Callable[[list[str]], list[str]] | None = None,
+) -> xr.Dataset:
     """Read a table that need have no time, such as paired readings: a variable a column, along `row`.
 
     Numbers are named and converted as in a recording, and text columns hold strings. A column with no unit is kept
-    as it is. A time column is a variable like the others, and is not repaired.
+    as it is. A time column is a variable like the others, and is not repaired. `more_maps` is given the headings
+    of the columns of numbers, and returns maps to add to those of `options`.
     """
     options = options or ReadOptions()
     with _named(source):
         table = open_table(Path(source), _parse_options(options)._replace(keep_text=True))
+        if more_maps:
+            headings = [column.heading for column in table.columns if column.kind == "number"]
+            options = replace(options, maps=[*options.maps, *more_maps(headings)])
         blocks, size = [], 0
         for block, _ in _gathered(table):
             blocks.append(block)
@@ -265,7 +276,10 @@ def _check(plan: ColumnPlan, table: Table, options: ReadOptions) -> None:
 
 
 def _attributes(source: PathLike, table: Table, plan: ColumnPlan) -> dict[str, Any]:
-    return {key: value for key, value in table.attrs.items() if key != NO_CLOCK} | {
+    kept = {key: value for key, value in table.attrs.items() if key != NO_CLOCK}
+    if emptied := table.notes.warnings(only_emptied=True):
+        kept["error_codes"] = "\n".join(emptied)
+    return kept | {
         "source": str(source),
         "format": table.format,
         "columns": listing(table.columns),

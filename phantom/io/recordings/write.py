@@ -23,8 +23,7 @@ from phantom.core.files import PathLike, to_json, whole_file
 from phantom.core.units import display_unit, from_si
 from phantom.core.version import VERSION
 from phantom.io.recordings.channels import has_clock
-from phantom.io.tables.formats.netcdf import FORMAT_VERSION, VERSION_KEY
-from phantom.io.tables.table import THREADS
+from phantom.io.tables.table import FORMAT_VERSION, THREADS, VERSION_KEY
 
 _ONE_AT_A_TIME = threading.RLock()  # two threads in HDF5 at once lay out the same data in different bytes
 _CSV_ROWS = 20_000

@@ -10,6 +10,8 @@ import numpy as np
 
 from phantom.core.errors import InputError
 
+FORMAT_VERSION = 1  # of our own NetCDF recordings
+VERSION_KEY = "recording_format_version"
 MAX_COLUMNS = 2000
 MAX_EVENTS = 10_000
 MAX_LOADED_VALUES = 200_000_000  # in a format whose library loads the file whole
@@ -65,6 +67,7 @@ class Notes:
     skipped_lines: int = 0
     filler_rows: int = 0  # rows that stand for a reading that the instrument says it missed
     events: list[tuple[float, str]] = field(default_factory=list)  # the operator's comments, by time [s]
+    _emptied: set[str] = field(default_factory=set)
     _codes: dict[str, set[str]] = field(default_factory=dict)
     _sentences: dict[str, None] = field(default_factory=dict)
     _tallies: dict[str, tuple[int, str]] = field(default_factory=dict)
@@ -85,7 +88,12 @@ class Notes:
         if len(named) < _NAMED_CODES:
             named.add(code)
         what = f"The error code {code}" if code in named else "Other text in place of a number"
-        self.count(f"{what} left {{n}} sample{{s}} of {column} empty.", number)
+        self.no_reading(f"{what} left {{n}} sample{{s}} of {column} empty.", number)
+
+    def no_reading(self, sentence: str, number: int | np.integer) -> None:
+        """As `count`, for samples that were emptied. Every command shows these warnings."""
+        self._emptied.add(sentence)
+        self.count(sentence, number)
 
     def event(self, time: float, text: str) -> None:
         """Keep a comment that the operator made at `time` [s]."""
@@ -101,13 +109,14 @@ class Notes:
             "Skipped {n} line{s} that held no complete row, starting with {first}.", number, quoted(first)
         )
 
-    def warnings(self) -> list[str]:
-        """Every warning so far."""
-        counted = (
+    def warnings(self, *, only_emptied: bool = False) -> list[str]:
+        """Every warning so far, or only those about emptied samples."""
+        counted = [
             sentence.replace("{n}", str(n)).replace("{s}", "s" * (n != 1)).replace("{first}", first)
             for sentence, (n, first) in self._tallies.items()
-        )
-        return [*self._sentences, *counted]
+            if sentence in self._emptied or not only_emptied
+        ]
+        return counted if only_emptied else [*self._sentences, *counted]
 
 
 @dataclass

@@ -12,6 +12,7 @@ from models.checks import Floats
 from models.constants import MMHG
 from phantom.core.errors import InputError
 from phantom.core.files import PathLike
+from phantom.io.recordings.channels import error_code_warnings
 from phantom.io.recordings.options import ColumnMap
 from phantom.io.recordings.read import ReadOptions, read_recording, read_table
 from phantom.measure.cuff.analysis import analyse_cuff
@@ -163,6 +164,7 @@ def _measure(
     summaries = []
     for done, log in enumerate(pairs.logs):
         recording = read_recording(log, options)
+        pairs.warnings += error_code_warnings(recording)
         try:
             summaries.append(
                 analyse_cuff(recording.drop_vars("ppg", errors="ignore"), method=method).summary()

@@ -134,6 +134,13 @@ def test_scores_find_an_error_that_depends_on_a_setting(made, tmp_path, cli):
     assert cli("score", made, tmp_path / "guess.csv", "--split", "test", "--json").json["cases"] == 6
 
 
+def test_an_error_code_among_estimates_is_named(made, tmp_path, cli):
+    (tmp_path / "guess.csv").write_text("case,diameter_mm\n0,6.2\n1,-9999\n2,6.3\n")
+    found = cli("score", made, tmp_path / "guess.csv", "--json").json
+    assert found["quantities"]["diameter_mm"]["answered"] == 2
+    assert "-9999 left 1 sample" in found["warnings"][0]
+
+
 def test_traces_are_scored_against_the_true_motion(made, tmp_path):
     for case in (0, 5):
         truth = xr.load_dataset(made / f"cases/{case:06d}/bench/truth.nc")

@@ -52,6 +52,11 @@ def test_what_is_no_tensile_test_is_refused(strain, stress, message):
         ("Tensile strain (%),Tensile stress (MPa)", (STRAIN * 100, STRESS / 1e6), []),
         ("strain [mm/mm],stress [N/mm^2]", (STRAIN, STRESS / 1e6), []),
         ("True strain,True stress [kPa]", (np.log(STRETCH), STRESS * STRETCH / 1e3), []),
+        ("Stretch,Stress (kPa)", (STRETCH, STRESS / 1e3), []),
+        ("lambda [-],Cauchy stress [kPa]", (STRETCH, STRESS * STRETCH / 1e3), []),
+        ("Stretch (%),Stress (kPa)", (STRAIN * 100, STRESS / 1e3), []),
+        ("Strain,Stress (kPa)", (STRETCH, STRESS / 1e3), []),
+        ("Strain,b,Stress (kPa)", (STRAIN / 2, STRETCH, STRESS / 1e3), ["--map", "stretch=b"]),
         ("a,b", (STRESS / 1e3, STRAIN * 100), ["--map", "strain=2:%", "--map", "stress=1:kPa"]),
         ("Position (mm),Force (N)", (7 + STRAIN * 30, STRESS * 12e-6), ["--length", "30mm", "--area", "12"]),
     ],
@@ -65,7 +70,7 @@ def test_a_stress_without_a_unit_is_not_guessed(cli, tmp_path):
     np.savetxt(
         tmp_path / "strip.csv", np.c_[STRAIN, STRESS], delimiter=",", header="strain,stress", comments=""
     )
-    assert "--map stress=2:MPa" in cli("tensile", tmp_path / "strip.csv").refusal
+    assert "--map stress=COLUMN:UNIT" in cli("tensile", tmp_path / "strip.csv").refusal
 
 
 @pytest.mark.parametrize(("grade", "kpa_at_double_length"), [("00-30", 29.7), ("00-50", 41.0)])
@@ -75,3 +80,37 @@ def test_measured_silicone(real_data, grade, kpa_at_double_length):
     assert best.rubber.tensile_stress(2) / 1e3 == pytest.approx(kpa_at_double_length, rel=0.03)
     assert best.fold_errors.mean() < 0.02 * kpa_at_double_length * 1e3
     assert (best.rubber.modulus, best.rubber.c20) == pytest.approx((listed.modulus, listed.c20), rel=5e-3)
+
+
+def slack_pull(slack, noise, tare=0.0, law=lambda stretch: 30e3 * (stretch - stretch**-2), seed=0):
+    strain = np.linspace(0, 1 + slack, 160)
+    stress = law(1 + np.maximum(strain - slack, 0)) + tare
+    return fit_tensile(strain, stress + np.random.default_rng(seed).normal(0, noise, 160))
+
+
+@pytest.mark.parametrize(("slack", "tare"), [(0.01, 0), (0.06, 0), (0.06, -900), (0.3, 2e3), (1.5, 0)])
+def test_slack_is_found_and_left_out(slack, tare):
+    fit = slack_pull(slack, 5, tare)
+    assert (fit.slack, fit.best.rubber.modulus) == (
+        pytest.approx(slack, abs=5e-4),
+        pytest.approx(90e3, rel=2e-3),
+    )
+    assert "slack" in fit.warnings[0]
+
+
+def test_intervals_allow_for_the_slack_being_fitted():
+    found = [slack_pull(0.08, 200, seed=seed).best.constants[0] for seed in range(60)]
+    assert np.mean([modulus.low < 90e3 < modulus.high for modulus in found]) >= 0.88
+
+
+@pytest.mark.parametrize("steepness", [2, 5])
+def test_the_soft_toe_of_tissue_is_no_slack(steepness):
+    assert slack_pull(0, 5, law=lambda stretch: 1e4 * np.expm1(steepness * (stretch - 1))).slack == 0
+
+
+def test_hard_tensile_files(cli, hard_input):
+    ratio = cli("tensile", hard_input("logs/stretch.csv"), "--json").json
+    slack = cli("tensile", hard_input("logs/slack.csv"), "--area", 12, "--length", 25, "--json").json
+    assert [ratio["modulus_kpa"], slack["modulus_kpa"], slack["slack_mm"]] == pytest.approx(
+        [300, 300, 1.5], rel=2e-3
+    )

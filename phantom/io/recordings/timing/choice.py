@@ -195,7 +195,7 @@ def _without_time(
             named, key=lambda index: (plan.headings[index].channel == "time", plan.headings[index].strength)
         )
         advice = unit_advice(plan.headings[index].channel or "time", table.columns, index)
-        problem = f"Column {quoted(table.columns[index].heading)} has no unit of time; add {advice}."
+        problem = f"Column {quoted(table.columns[index].heading)} has no unit of time; add {advice}, or else --rate HZ."
     else:
         unexplained = [
             i for i in free if not plan.headings[i].unit and plan.headings[i].channel in (None, "time")

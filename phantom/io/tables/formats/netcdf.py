@@ -9,10 +9,17 @@ import numpy as np
 import xarray as xr
 
 from phantom.core.errors import InputError
-from phantom.io.tables.table import Block, Column, Notes, Table, check_width, spans
+from phantom.io.tables.table import (
+    FORMAT_VERSION,
+    VERSION_KEY,
+    Block,
+    Column,
+    Notes,
+    Table,
+    check_width,
+    spans,
+)
 
-FORMAT_VERSION = 1
-VERSION_KEY = "recording_format_version"
 MAX_ROWS = 2_000_000_000
 
 

@@ -11,6 +11,7 @@ import xarray as xr
 from models.checks import Floats
 from phantom.core.errors import InputError
 from phantom.core.results import Result
+from phantom.io.recordings.channels import error_code_warnings
 from phantom.measure.pulse.beats.pulses import find_pulses
 from phantom.measure.pulse.beats.train import Train
 from phantom.measure.pulse.channels import usable_trace
@@ -109,7 +110,9 @@ def study_shape(
     """Learn pressures from the beats of `channel`, and score them in up to ten folds of left-out people."""
     features, pressures, people, unused = [], [], [], []
     names: list[str] = []
+    emptied: list[str] = []
     for reading in readings:
+        emptied += error_code_warnings(reading.recording)
         rows, targets = _examples(reading, channel)
         if names and list(targets) != names:
             raise InputError(
@@ -140,7 +143,7 @@ def study_shape(
     scores = {
         model: dict(zip(names, evaluate(learn, *data), strict=True)) for model, learn in learners.items()
     }
-    return ShapeStudy(scores, warnings)
+    return ShapeStudy(scores, emptied + warnings)
 
 
 def _examples(reading: BeatReading, channel: str) -> tuple[Floats, dict[str, Floats]]:

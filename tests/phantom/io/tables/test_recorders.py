@@ -224,7 +224,7 @@ def test_biopac_matlab_export(tmp_path):
 
 
 def acq():
-    """Revision 38: a pressure in scaled 16 bits, a diameter in doubles at half the rate, a marker and no journal text."""
+    """Revision 38: a pressure in scaled 16 bits, a diameter in doubles at half the rate, and a marker."""
     graph = struct.pack("<hIihhhd", 0, 38, 2000, 2, 0, 0, 10.0).ljust(2000, b"\0")
     channels = b"".join(
         struct.pack("<ih40s22x20sidd142xh", 252, n, name, unit, ROWS // (n + 1), 0.5, 100.0, n + 1)

@@ -4,6 +4,7 @@ from .links.i2c import I2cRegisters as I2cRegisters
 from .pump.driver import DiscPump as DiscPump
 from .sensors.bmp388 import Bmp388 as Bmp388
 from .sensors.evm import Ldc1612Evm as Ldc1612Evm
+from .sensors.firmware import FirmwareLogger as FirmwareLogger
 from .sensors.ldc1612 import Ldc1612 as Ldc1612
 from .sensors.ldc_settings import plan_ldc as plan_ldc
 from .sensors.logger import LineLogger as LineLogger

@@ -49,6 +49,10 @@ def check_protocol(protocol: Protocol, rig: Rig) -> RunPlan:
     warnings = []
     if "pressure" not in rig.limits.model_fields_set:
         warnings.append(f"The rig sets no pressure limit, so {rig.limits.pressure / MMHG:g} mmHg applies.")
+    if rig.pump and rig.bmp388 and rig.bmp388.role is None and not _has_logged_pressure(rig):
+        warnings.append(
+            'The BMP388 is taken as the gauge. Give it role = "gauge", or role = "thermometer" if it lies in the room.'
+        )
     if not rig.pump and any(step.shape != "rest" for step in protocol.steps):
         warnings.append(
             "The rig has no pump, so the run only records: the protocol's pressures are not applied."
@@ -67,6 +71,10 @@ def check_protocol(protocol: Protocol, rig: Rig) -> RunPlan:
                 f"the pump takes {MAX_SERIAL_FREQUENCY:g} Hz at most"
             )
     return RunPlan(protocol, rig, tuple(routes), tuple(warnings))
+
+
+def _has_logged_pressure(rig: Rig) -> bool:
+    return any(logger.columns is None or "pressure" in logger.channels for logger in rig.loggers)
 
 
 def _check_levels(number: int, step: Step, drive: Step, limit: float) -> list[str]:

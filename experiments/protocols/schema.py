@@ -42,7 +42,23 @@ class LearnedDrive(TomlTable):
 
 
 class Protocol(SettingsFile):
-    """Steps of wanted pressure, and any drives that were learned for them."""
+    """Steps of wanted pressure, and any drives that were learned for them.
+
+    Parameters
+    ----------
+    name : str
+        For the run's record.
+    step : sequence of Step
+        Played in order. They are kept as `steps`.
+    drive : sequence of LearnedDrive
+        From `learn_drive`. They are kept as `drives`.
+
+    Examples
+    --------
+    >>> square = Step(shape="square", low="30 mmHg", high="90 mmHg", frequency="0.5 Hz", duration="60 s")
+    >>> Protocol(step=[Step(shape="rest", duration="10 s"), square]).duration
+    70.0
+    """
 
     model_config = ConfigDict(populate_by_name=True)
 
@@ -80,7 +96,23 @@ class Protocol(SettingsFile):
 
 
 def load_protocol(source: PathLike) -> Protocol:
-    """A built-in protocol by name (`published`, `wrist`, `drift`), or a protocol file."""
+    """Read and check a protocol.
+
+    Parameters
+    ----------
+    source : path or str
+        A protocol file, or `published`, `wrist` or `drift`.
+
+    Returns
+    -------
+    Protocol
+        Its steps are in SI: Pa, Hz and s.
+
+    Examples
+    --------
+    >>> load_protocol("published").duration
+    390.0
+    """
     path, name = Path(source), str(source).lower()
     if not path.is_file():
         if name not in PROTOCOLS:

@@ -11,7 +11,6 @@ from instruments.errors import InstrumentError
 from instruments.generators.driver import Generator
 from instruments.links.clock import Job
 from instruments.pump.driver import DiscPump
-from instruments.pump.registers import PRESSURE_LOOP, Register
 from instruments.rig.devices import CLOSE_TIME, OPEN_TIME, Devices
 from phantom.core.steps import Step
 
@@ -65,32 +64,33 @@ class Actuator:
         self._start()
 
     def check(self) -> None:
-        """Reassure the guard, and raise if the guard, the pump or the generator has failed. Never waits."""
+        """Reassure the guard, and raise if the guard, the pump or the generator has failed."""
         now, guard, pump = self._clock.now(), self._devices.guard, self._pump
         if guard and self._running:
             guard.beat()
         elif guard:
             guard.relax()
-        if pump.latest.get(Register.MODE, PRESSURE_LOOP) != PRESSURE_LOOP:
+        if pump.has_left_pressure_loop():
             raise InstrumentError("the pump lost its settings, as it does when its supply dips")
         if now >= self._next_poll:
             self._unanswered = 0 if pump.last_heard >= self._polled else self._unanswered + 1
             if self._unanswered >= MISSED_POLLS:
                 raise InstrumentError(f"silent pump: it has not answered for {now - pump.last_heard:.1f} s")
             self._polled, self._next_poll = now, now + POLL_INTERVAL
-            pump.ask(Register.MODE)
-            pump.ask(Register.ERROR)
+            pump.poll()
             if self._devices.generator and not self.busy:
                 self._submit(self._devices.generator.check, CLOSE_TIME)
         self._follow_job(now)
 
     def stop(self) -> None:
-        """Stop the pump, and only then see to the generator. If the pump does not confirm, the guard tries too."""
+        """Stop the pump, and only then see to the generator. If it does not confirm, the relay and the guard act."""
         guard, generator = self._devices.guard, self._devices.generator
         self._queued = None
         try:
             self._pump.stop()
         except InstrumentError:
+            for board in self._devices.interlocks:
+                board.release()
             if guard:
                 guard.close()
             raise

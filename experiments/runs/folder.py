@@ -3,6 +3,7 @@
 import json
 import os
 import sys
+import time
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -19,7 +20,9 @@ from phantom.io.recordings.write import csv_header
 SAMPLES, RECORD, VERSION = "samples.csv", "run.json", 1
 RESERVE = 4096  # bytes of blanks after a running run's record, where its outcome fits on a full disk
 MAX_RECORD_BYTES = 50_000_000
+HELD_OPEN_TIME = 2.0  # s that the last record waits for another program to close run.json
 _BLOCK = 1 << 20
+_LOCK_PLACE = 1 << 40  # a lock on Windows also bars readers, so it is put on a byte that no file reaches
 
 
 def check_unused(folder: PathLike) -> None:
@@ -55,7 +58,10 @@ def read_record(folder: PathLike) -> dict[str, Any]:
 
 
 def write_record(folder: Path, record: dict[str, Any], *, final: bool = False) -> None:
-    """Replace run.json whole. Where the disk is too full for that, a `final` record takes the old one's place."""
+    """Replace run.json whole. A `final` record is written over the old one where that cannot be done.
+
+    That is so on a full disk, and on Windows while another program has the file open (`PermissionError`).
+    """
     path, scratch = folder / RECORD, folder / f".{RECORD}.partial"
     text = to_json(record).encode() + b"\n"
     try:
@@ -63,14 +69,27 @@ def write_record(folder: Path, record: dict[str, Any], *, final: bool = False) -
             file.write(text if final else text + b" " * RESERVE)
             file.flush()
             os.fsync(file.fileno())
-        scratch.replace(path)
-    except OSError:
-        scratch.unlink(missing_ok=True)
-        if not (final and path.is_file() and len(text) <= path.stat().st_size):
+        _replace(scratch, path, HELD_OPEN_TIME if final else 0.0)
+    except OSError as error:
+        with suppress(OSError):
+            scratch.unlink()
+        if not (final and path.is_file()):
+            raise
+        if len(text) > path.stat().st_size and not isinstance(error, PermissionError):
             raise
         with path.open("r+b") as place:
             place.write(text)
             place.truncate()
+
+
+def _replace(scratch: Path, path: Path, patience: float) -> None:
+    deadline = time.monotonic() + patience
+    while time.monotonic() < deadline:
+        with suppress(PermissionError):
+            scratch.replace(path)
+            return
+        time.sleep(0.05)
+    scratch.replace(path)
 
 
 class SampleFile:
@@ -128,18 +147,25 @@ class SampleFile:
         self._size += len(data)
 
     def _lock(self) -> None:
-        if sys.platform != "win32":
-            import fcntl
+        """Keep a second run out. The system frees the lock when this process ends, however it ends."""
+        try:
+            if sys.platform == "win32":
+                import msvcrt
 
-            try:
+                self._file.seek(_LOCK_PLACE)
+                msvcrt.locking(self._file.fileno(), msvcrt.LK_NBLCK, 1)
+            else:
+                import fcntl
+
                 fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise InputError(f"the run in {self.path.parent} is still going") from None
-            except OSError:
-                pass  # some network file systems have no locks
+        except (BlockingIOError, PermissionError):
+            raise InputError(f"the run in {self.path.parent} is still going") from None
+        except OSError:
+            pass  # some network file systems have no locks
+        self._file.seek(0)
 
     def _find_end(self, header: bytes) -> None:
-        """Count the rows, and drop a line that a power cut tore."""
+        """Count the rows, and drop a line that a power cut truncated."""
         first = self._file.read(len(header))
         if not header.startswith(first):
             raise InputError(
@@ -149,12 +175,12 @@ class SampleFile:
         while block := self._file.read(_BLOCK):
             self.rows += block.count(b"\n")
             tail = tail[-_BLOCK:] + block
-        whole, _, torn = tail.rpartition(b"\n")
+        whole, _, truncated = tail.rpartition(b"\n")
         try:
             self.last_time = float(whole.rpartition(b"\n")[2].partition(b",")[0]) if self.rows else 0.0
         except ValueError:
             raise InputError(
                 f"the last line of {self.path} is damaged, so the run cannot be resumed"
             ) from None
-        self._size = self._file.seek(self._file.tell() - len(torn) if first == header else 0)
+        self._size = self._file.seek(self._file.tell() - len(truncated) if first == header else 0)
         self._file.truncate()

@@ -96,6 +96,31 @@ def learn_drive(
     """Learn a drive for step number `step`, or else for each distinct sine, pulse and file step.
 
     `out` becomes a run folder, and also gets `learned.toml`: the protocol with its drives.
+
+    Parameters
+    ----------
+    session : Session
+        A connected rig with a pump.
+    protocol : Protocol or path
+        A protocol, its file, or the name of a built-in one.
+    out : path
+        A folder that holds no run yet.
+    beats : int
+        How many beats of each waveform to play.
+    step : int, optional
+        The one step to learn, from 1.
+    on_status : callable, optional
+        Called with a `Status` about four times a second.
+
+    Returns
+    -------
+    Learning
+        Its `protocol` holds the drives, and its `summary()` their RMS errors [mmHg].
+
+    Examples
+    --------
+    >>> with Session() as rig:  # doctest: +SKIP
+    ...     rig.run(learn_drive(rig, "wrist", "learning").protocol, "run")
     """
     protocol = protocol if isinstance(protocol, Protocol) else load_protocol(protocol)
     plan, numbers = plan_learning(protocol, session.rig, out, beats=beats, step=step)

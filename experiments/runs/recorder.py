@@ -12,7 +12,7 @@ from typing import Any
 
 from experiments.protocols.check import RunPlan
 from experiments.runs.folder import RECORD, VERSION, SampleFile, write_record
-from experiments.runs.timeline import StepSchedule
+from experiments.runs.timeline import RowMerger
 from instruments.errors import InstrumentError
 from instruments.rig.devices import Devices
 from phantom.core.version import VERSION as RELEASE
@@ -27,7 +27,7 @@ class Recorder:
 
     def __init__(self, folder: Path, plan: RunPlan, devices: Devices, earlier: dict[str, Any] | None) -> None:
         self.folder = folder
-        self.timeline = StepSchedule(devices.sensors)
+        self.timeline = RowMerger(devices.sensors)
         self._clock, self._devices = devices.clock, devices
         self.samples = SampleFile(folder, self.timeline.channels, resume=earlier is not None)
         self.record: dict[str, Any] = {
@@ -42,6 +42,8 @@ class Recorder:
             else datetime.now(UTC).isoformat(timespec="milliseconds"),
             "warnings": list(plan.warnings),
             "instruments": devices.describe(),
+            "clocks": [],
+            "flagged": [],
             "steps": [],
             "interruptions": [],
             "rig": plan.rig.model_dump(mode="json", exclude_none=True),
@@ -75,6 +77,7 @@ class Recorder:
             "to_s": start,
             "outcome": earlier["outcome"],
             "instruments": earlier["instruments"],
+            "clocks": earlier.get("clocks", []),
         }
         note = f"The run was interrupted from {end:.1f} s to {start:.1f} s, with the tube vented."
         self.record |= {
@@ -83,6 +86,7 @@ class Recorder:
                 {**entry, "end_s": entry.get("end_s", max(end, entry["start_s"]))}
                 for entry in earlier["steps"]
             ],
+            "flagged": list(earlier.get("flagged", [])),
             "interruptions": [*earlier["interruptions"], pause],
             "warnings": list(dict.fromkeys([*earlier["warnings"], *self.record["warnings"], note])),
         }
@@ -109,9 +113,15 @@ class Recorder:
             and time.monotonic() >= self._next_store
         ):
             snapshot = self.record | copy.deepcopy({key: self.record[key] for key in ("warnings", "steps")})
-            self._storing = self._keeper.submit(partial(write_record, self.folder, snapshot))
-            self._jobs.append((now, self._storing))
             self._changed, self._next_store = False, time.monotonic() + FLUSH_INTERVAL
+            self._storing = self._keeper.submit(partial(self._write_snapshot, snapshot))
+            self._jobs.append((now, self._storing))
+
+    def _write_snapshot(self, snapshot: dict[str, Any]) -> None:
+        try:
+            write_record(self.folder, snapshot)
+        except PermissionError:  # on Windows, another program has it open; the samples matter more
+            self._changed = True
 
     def finish(self, outcome: str | None) -> str | None:
         """Write the last samples and the `outcome`, which is None for success. Returns it, or the disk's failure."""
@@ -128,10 +138,16 @@ class Recorder:
             "rows": self.samples.rows,
         }
         self.record["instruments"] = self._devices.describe()
+        self.record["clocks"] = self.timeline.clocks()
+        self.record["flagged"] += self.timeline.flagged()
         self.record["warnings"] = list(dict.fromkeys(self.record["warnings"] + self._devices.warnings()))
         try:
             self._keeper.submit(partial(write_record, self.folder, self.record, final=True)).result(
                 DISK_PATIENCE
+            )
+        except PermissionError:
+            self.record["warnings"].append(
+                f"{RECORD} lacks the run's end, because another program has locked it."
             )
         except OSError as error:
             outcome = outcome or _disk_failure(error)

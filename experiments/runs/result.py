@@ -32,6 +32,7 @@ class RunResult(Result):
     simulated: bool
     origin: float
     warnings: tuple[str, ...]
+    clocks: tuple[dict[str, Any], ...] = ()
 
     def summary(self) -> dict[str, Any]:
         return {
@@ -41,12 +42,26 @@ class RunResult(Result):
             "duration_s": self.duration,
             "simulated": self.simulated,
             "folder": str(self.folder),
+            **({"clocks": list(self.clocks)} if len(self.clocks) > 1 else {}),
             "warnings": list(self.warnings),
         }
 
 
 class RunStopped(InstrumentError):
-    """A fault ended the run. `result` says what was saved."""
+    """A fault ended the run.
+
+    Parameters
+    ----------
+    result : RunResult
+        What was saved, and the `outcome`. It stays as the attribute `result`.
+
+    Examples
+    --------
+    >>> try:  # doctest: +SKIP
+    ...     rig.run("wrist", "day1")
+    ... except RunStopped as stop:
+    ...     print(stop.result.outcome, stop.result.rows)
+    """
 
     def __init__(self, result: RunResult) -> None:
         super().__init__(result.outcome)
@@ -54,7 +69,20 @@ class RunStopped(InstrumentError):
 
 
 class RunInterrupted(KeyboardInterrupt):
-    """A signal ended the run. It is no `Exception`, so that a script which retries faults does not start again."""
+    """A signal ended the run. It is no `Exception`, so that a script which retries faults does not start again.
+
+    Parameters
+    ----------
+    result : RunResult
+        What was saved. It stays as the attribute `result`.
+
+    Examples
+    --------
+    >>> try:  # doctest: +SKIP
+    ...     rig.run("drift", "night")
+    ... except RunInterrupted as stop:
+    ...     print(f"{stop.result.duration:.0f} s were saved")
+    """
 
     def __init__(self, result: RunResult) -> None:
         super().__init__(result.outcome)

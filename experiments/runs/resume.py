@@ -34,6 +34,7 @@ class _Record(TomlTable):
     instruments: dict[str, Any]
     steps: list[_PlayedStep]
     interruptions: list[Any]
+    flagged: list[Any] = Field(default_factory=list)
     protocol: dict[str, Any]
     learning: bool = False
 

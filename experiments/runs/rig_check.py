@@ -4,7 +4,8 @@ import math
 import statistics
 from typing import Any
 
-from experiments.runs.watch import CLEAR_CHANGE, FIRST_SAMPLE_TIME
+from experiments.runs.startup import FIRST_SAMPLE_TIME, await_live_sensors
+from experiments.runs.watch import CLEAR_CHANGE
 from instruments.errors import InstrumentError
 from instruments.rig.devices import Devices
 from instruments.sensors.sensor import Row, Sensor
@@ -24,12 +25,15 @@ def check_rig(devices: Devices, *, check_input: bool = False) -> dict[str, Any]:
     warnings = []
     for sensor, rows in _listen(devices).items():
         readings = {name: _median(rows, place) for place, name in enumerate(sensor.channels, 1)}
-        if sensor in devices.needed and (not rows or math.isnan(readings.get("pressure", 0))):
-            hint = f"; {sensor.hint}" if sensor.hint else ""
-            raise InstrumentError(f"the {sensor.name} gave no usable sample in {FIRST_SAMPLE_TIME:g} s{hint}")
+        sensor.check()
+        hint = f"; {sensor.hint}" if sensor.hint else ""
+        if empty := [name for name, reading in readings.items() if rows and math.isnan(reading)]:
+            warnings.append(f"The {sensor.name} gave no valid {' or '.join(empty)}{hint}.")
         span = rows[-1][0] - rows[0][0] if rows else 0.0
         entry = found[sensor.name.lower()]
         entry["rate_hz"] = (len(rows) - 1) / span if span > 0 else None
+        if sensor.lost is not None:
+            entry["lost_samples"] = sensor.lost
         if not span:
             warnings.append(f"The {sensor.name} gave too few samples to tell its rate.")
         if abs(readings.get("pressure", 0)) > CLEAR_CHANGE:
@@ -47,6 +51,9 @@ def check_rig(devices: Devices, *, check_input: bool = False) -> dict[str, Any]:
 def _listen(devices: Devices) -> dict[Sensor, list[Row]]:
     clock = devices.clock
     heard: dict[Sensor, list[Row]] = {sensor: [] for sensor in devices.sensors}
+    if silent := await_live_sensors(devices, lambda: clock.sleep(clock.tick)):
+        hint = f"; {silent.hint}" if silent.hint else ""
+        raise InstrumentError(f"the {silent.name} gave no usable sample in {FIRST_SAMPLE_TIME:g} s{hint}")
     for sensor in heard:
         sensor.restart()
     end = clock.now() + FIRST_SAMPLE_TIME

@@ -12,7 +12,15 @@ from experiments.runs.actuator import Actuator
 from experiments.runs.recorder import Recorder
 from experiments.runs.result import RunInterrupted, RunResult, RunStopped, Status
 from experiments.runs.signals import deferred_signals
-from experiments.runs.watch import CLEAR_CHANGE, FIRST_SAMPLE_TIME, RunWatch, StepWatch, check_limit
+from experiments.runs.startup import FIRST_SAMPLE_TIME, await_live_sensors, await_vented_tube, pressures_of
+from experiments.runs.watch import (
+    CLEAR_CHANGE,
+    ChannelWatch,
+    GarbledPressureFilter,
+    RunWatch,
+    StepWatch,
+    check_limit,
+)
 from instruments.errors import InstrumentError
 from instruments.rig.devices import Devices
 from instruments.sensors.sensor import Row, Sensor
@@ -20,6 +28,9 @@ from models.constants import MMHG
 from phantom.core.steps import Step
 
 STATUS_INTERVAL = 0.25  # s
+CLOCK_LEAD_IN = 3.0  # s before the first row, in which several boards' clocks are measured
+LEAD_IN_LOOKS, RUN_LOOKS = 20, 3  # at the ports in each tick, where the time of an arrival matters
+_GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 class Pilot(typing.Protocol):
@@ -55,6 +66,14 @@ class Runner:
         self._begun = self._next_tick = self._next_status = self._clock.now()
         self._heard: dict[Sensor, float] = {}
         self._latest: dict[Sensor, Row] = {}
+        self._channels: dict[Sensor, ChannelWatch] = {}
+        self._filters = {
+            sensor: GarbledPressureFilter(sensor, self._limits)
+            for sensor in devices.sensors
+            if "pressure" in sensor.channels
+        }
+        self._arrived: dict[Sensor, list[Row]] = {sensor: [] for sensor in devices.sensors}
+        self._look_phase = 0.0
         self._display = self._clock.worker()
         self._shown: Future[Any] | None = None
 
@@ -83,14 +102,35 @@ class Runner:
                 played[-1]["step"] - 1,
                 played[-1]["skipped_s"] + played[-1]["end_s"] - played[-1]["start_s"],
             )
-        for sensor in self._devices.sensors:
-            sensor.restart()
-        while not all(sensor in self._heard for sensor in self._devices.needed):
-            self._tick()
+        self._start(opens_with_rest=first < len(steps) and steps[first].shape == "rest")
         for index in range(first, len(steps)):
             if skipped < steps[index].duration:
                 self._play_step(index, skipped)
             skipped = 0.0
+
+    def _start(self, *, opens_with_rest: bool) -> None:
+        """Wait, with the pump off, until every needed sensor gives fresh and valid readings."""
+        devices = self._devices
+        if silent := await_live_sensors(devices, self._pause):
+            raise self._silence(silent, max(FIRST_SAMPLE_TIME, self._limits.silence))
+        if opens_with_rest and self._actuator:
+            await_vented_tube(devices, self._pause)
+        for sensor in devices.sensors:
+            sensor.restart()
+        if self._timeline.has_several_clocks:
+            end = self._clock.now() + CLOCK_LEAD_IN
+            while self._clock.now() < end:
+                self._pause(LEAD_IN_LOOKS)
+            for sensor in devices.sensors:
+                self._receive(sensor)
+                self._arrived[sensor].clear()
+                sensor.forget_faults()
+        self._begun = self._clock.now()
+        self._channels = {sensor: ChannelWatch(sensor, self._begun) for sensor in devices.needed}
+        while not all(
+            sensor in self._heard and watch.has_coil_readings for sensor, watch in self._channels.items()
+        ):
+            self._tick()
 
     def _play_step(self, index: int, skipped: float) -> None:
         step, pilot = self._plan.protocol.steps[index], self._pilots.get(index)
@@ -129,12 +169,27 @@ class Runner:
         elif actuator:
             actuator.rest()
 
-    def _tick(self) -> tuple[list[float], list[float]]:
-        """Wait one tick and make every check. Returns the gauge's new readings, with the computer's times."""
-        self._next_tick = max(self._next_tick + self._clock.tick, self._clock.now())
-        self._clock.sleep(self._next_tick - self._clock.now())
+    def _pause(self, looks: int = 0) -> None:
+        """Wait until the next tick, and note the time of what arrives at `looks` moments in between.
+
+        Those moments move from tick to tick. On a fixed grid, a board whose rate is a multiple of the tick's
+        would always be seen equally late.
+        """
+        clock = self._clock
+        self._next_tick = max(self._next_tick + clock.tick, clock.now())
+        self._look_phase = (self._look_phase + _GOLDEN) % 1
+        for look in range(looks):
+            clock.sleep(self._next_tick - clock.tick * (1 - (look + self._look_phase) / looks) - clock.now())
+            for sensor in self._devices.sensors:
+                if sensor.own_clock:
+                    self._receive(sensor)
+        clock.sleep(self._next_tick - clock.now())
         if self._signals:
             raise _Signalled(self._signals[0])
+
+    def _tick(self) -> tuple[list[float], list[float]]:
+        """Wait one tick and make every check. Returns the gauge's new readings, with the computer's times."""
+        self._pause(RUN_LOOKS if self._timeline.has_several_clocks else 0)
         now = self._clock.now()
         gauged: tuple[list[float], list[float]] = [], []
         for sensor in self._devices.sensors:
@@ -142,40 +197,47 @@ class Runner:
             if sensor is self._devices.gauge:
                 gauged = readings
         for sensor in self._devices.needed:
+            sensor.check()
             self._check_heard(sensor, now)
         if self._actuator:
             self._actuator.check()
         self._recorder.keep_up(now)
         return gauged
 
+    def _receive(self, sensor: Sensor) -> None:
+        if rows := sensor.read():
+            self._timeline.time_arrival(sensor, rows, self._clock.now())
+            self._arrived[sensor] += rows
+
     def _collect(self, sensor: Sensor) -> tuple[list[float], list[float]]:
-        rows = sensor.read()
+        self._receive(sensor)
+        rows, self._arrived[sensor], now = self._arrived[sensor], [], self._clock.now()
+        if sensor in self._filters:
+            rows = self._filters[sensor].screen(rows, now)
         if not rows:
             return [], []
-        now = self._clock.now()
-        self._timeline.add(sensor, rows, now)
+        self._timeline.add(sensor, rows)
         self._latest[sensor] = rows[-1]
-        times, pressures = [], []
-        if "pressure" in sensor.channels:
-            place, offset = list(sensor.channels).index("pressure") + 1, self._timeline.offset(sensor)
-            good = [row for row in rows if row[place] > -math.inf]
-            times, pressures = [row[0] + offset for row in good], [row[place] for row in good]
-            check_limit(pressures, self._limits, sensor.name)
+        gauged, clock = pressures_of(sensor, rows), self._timeline.clock(sensor)
+        pressures = [pressure for _, pressure in gauged]
+        check_limit(pressures, self._limits, sensor.name)
+        if sensor in self._channels:
+            self._channels[sensor].see(rows, now)
         if pressures or sensor is not self._devices.gauge:
             self._heard[sensor] = now
-        return times, pressures
+        return [clock.offset + time * (1 + clock.skew) for time, _ in gauged], pressures
 
     def _check_heard(self, sensor: Sensor, now: float) -> None:
-        is_gauge = sensor is self._devices.gauge
         patience = self._limits.silence
-        if not (is_gauge and sensor in self._heard):
+        if not (sensor is self._devices.gauge and sensor in self._heard):
             patience = max(patience, FIRST_SAMPLE_TIME)
         if (silence := now - self._heard.get(sensor, self._begun)) > patience:
-            kind, what = ("gauge", "pressure") if is_gauge else ("sensor", "sample")
-            hint = f"; {sensor.hint}" if sensor.hint and sensor not in self._heard else ""
-            raise InstrumentError(
-                f"silent {kind}: the {sensor.name} gave no {what} for {silence:.1f} s{hint}"
-            )
+            raise self._silence(sensor, silence)
+
+    def _silence(self, sensor: Sensor, length: float) -> InstrumentError:
+        kind, what = ("gauge", "pressure") if sensor is self._devices.gauge else ("sensor", "sample")
+        hint = f"; {sensor.hint}" if sensor.hint and sensor not in self._heard else ""
+        return InstrumentError(f"silent {kind}: the {sensor.name} gave no {what} for {length:.1f} s{hint}")
 
     def _show(self, index: int, remaining: float) -> None:
         """The caller's function has a worker, and is skipped while it is still busy."""
@@ -230,9 +292,12 @@ class Runner:
         record = self._recorder.record
         if record["steps"] and "end_s" not in record["steps"][-1]:
             record["steps"][-1]["end_s"] = self._timeline.log_time(self._clock.now())
-        for sensor in self._devices.sensors:
+        for sensor in self._devices.sensors if self._channels else ():
             with suppress(InstrumentError):
                 self._collect(sensor)
+        for sensor, watch in self._channels.items():
+            if sensor in self._heard and (empty := watch.never_valid()):
+                record["warnings"].append(f"The {sensor.name} gave no valid {' or '.join(empty)}.")
         outcome = self._recorder.finish("; ".join(causes) or None)
         samples = self._recorder.samples
         return RunResult(
@@ -244,6 +309,7 @@ class Runner:
             simulated=self._clock.simulated,
             origin=self._timeline.origin,
             warnings=tuple(record["warnings"]),
+            clocks=tuple(record["clocks"]),
         )
 
 

@@ -16,9 +16,6 @@ from instruments.links.link import Closing
 from instruments.rig.devices import Devices
 from instruments.rig.ports import Ports
 from instruments.rig.schema import Rig, load_rig
-from instruments.sensors.bmp388 import Bmp388
-from models.constants import MMHG
-from phantom.core.errors import InputError
 from phantom.core.files import PathLike
 
 OnStatus = Callable[[Status], None] | None
@@ -27,8 +24,17 @@ OnStatus = Callable[[Status], None] | None
 class Session(Closing):
     """A rig whose pump runs only inside `run` and `resume`. Use it in a `with` block.
 
-    `rig` is a rig file, a `Rig` or a `SimulatedBench`; by default, a simulated bench with tube-1.
     A run that does not complete raises `RunStopped`, or `RunInterrupted` after a signal.
+
+    Parameters
+    ----------
+    rig : path or SimulatedBench, optional
+        A rig file; by default, a simulated bench with tube-1.
+
+    Examples
+    --------
+    >>> with Session("rig.toml") as rig:  # doctest: +SKIP
+    ...     result = rig.run("protocol.toml", "day1")
     """
 
     def __init__(self, rig: Rig | Ports | PathLike | None = None) -> None:
@@ -47,7 +53,22 @@ class Session(Closing):
                 raise
 
     def run(self, protocol: Protocol | PathLike, out: PathLike, *, on_status: OnStatus = None) -> RunResult:
-        """Play a protocol into the new run folder `out`. `on_status` is called about four times a second."""
+        """Play a protocol into the new run folder `out`.
+
+        Parameters
+        ----------
+        protocol : Protocol or path
+            A protocol, its file, or the name of a built-in one.
+        out : path
+            A folder that holds no run yet.
+        on_status : callable, optional
+            Called with a `Status` about four times a second.
+
+        Returns
+        -------
+        RunResult
+            The `folder`, its `rows` and `duration` [s], the boards' `clocks` and any `warnings`.
+        """
         check_unused(out)
         plan = check_protocol(
             protocol if isinstance(protocol, Protocol) else load_protocol(protocol), self.rig
@@ -70,10 +91,8 @@ class Session(Closing):
     ) -> RunResult:
         """What `run`, `resume` and `learn_drive` share. It is not part of the stable interface."""
         devices = self.devices
-        if isinstance(devices.gauge, Bmp388) and self.rig.limits.pressure >= devices.gauge.headroom:
-            raise InputError(
-                f"the BMP388 reads up to {devices.gauge.headroom / MMHG:.0f} mmHg today; set the limit below that"
-            )
+        if devices.gauge:
+            devices.check_headroom(devices.gauge)
         if devices.generator and devices.generator.dialect.unverified and "generator" in plan.routes:
             devices.check_input()
         recorder = Recorder(Path(out), plan, devices, earlier)

@@ -1,4 +1,4 @@
-"""The rules by which the gauge's readings stop a run."""
+"""The rules by which the sensors' readings stop a run."""
 
 import math
 from collections.abc import Sequence
@@ -7,10 +7,10 @@ import numpy as np
 
 from instruments.errors import InstrumentError
 from instruments.rig.schema import Limits
+from instruments.sensors.sensor import Row, Sensor
 from models.constants import MMHG
 from phantom.core.steps import Step
 
-FIRST_SAMPLE_TIME = 5.0  # s; many boards restart when their port is opened
 CLEAR_CHANGE = 5 * MMHG  # of the wanted pressure, which any working gauge shows
 LEAST_LEVEL = 10 * MMHG  # below which a missing pressure proves nothing
 HELD_SHARE = 1 / 3  # of a wanted level, which even a weak pump reaches on a whole tube
@@ -19,6 +19,10 @@ FROZEN_TIME = 1.0  # s of one reading, beyond what the step explains
 BLOCKED_BAND, BLOCKED_TIME, BLOCKED_FREQUENCY = 1 * MMHG, 10.0, 2.0
 # White noise turns at two samples in three. Flicker between two codes, which may well cease, at one in two at most.
 NOISY_SHARE, NOISY_SAMPLES = 0.55, 100
+IMPOSSIBLE = 2.0  # times the limit, which no tube reaches from below the limit within one sample
+CONFIRM_TIME = 0.1  # s that such a reading waits for the next
+COIL_CHANNELS = ("inductance", "frequency", "code")
+COIL_PATIENCE, CHANNEL_PATIENCE = 5.0, 30.0  # s without a valid reading
 
 
 def check_limit(pressures: Sequence[float], limits: Limits, source: str) -> None:
@@ -29,6 +33,78 @@ def check_limit(pressures: Sequence[float], limits: Limits, source: str) -> None
             raise InstrumentError(
                 f"overpressure: the {source} read {reading}, and the limit is {limits.pressure / MMHG:g} mmHg"
             )
+
+
+class GarbledPressureFilter:
+    """Empties a lone reading far above the limit, which is what a lost decimal point makes of a good one.
+
+    Such a reading is held until the next. If that is over the limit too, or does not come, it is passed on.
+    """
+
+    def __init__(self, sensor: Sensor, limits: Limits) -> None:
+        self._sensor, self._limit = sensor, limits.pressure
+        self._place = list(sensor.channels).index("pressure") + 1
+        self._held: list[Row] = []
+        self._since = 0.0
+
+    def screen(self, rows: list[Row], now: float) -> list[Row]:
+        """Those rows that can be judged by `now` [s]."""
+        place, passed = self._place, []
+        for row in rows:
+            if self._held and not math.isnan(row[place]):
+                if row[place] <= self._limit:
+                    self._sensor.fault_counts["lone impossible pressures, which were left out"] += 1
+                    self._held[0] = (*self._held[0][:place], math.nan, *self._held[0][place + 1 :])
+                passed += [*self._held, row]
+                self._held = []
+            elif self._held:
+                self._held.append(row)
+            elif IMPOSSIBLE * self._limit < row[place] < math.inf:
+                self._held, self._since = [row], now
+            else:
+                passed.append(row)
+        if self._held and now - self._since > CONFIRM_TIME:
+            passed, self._held = passed + self._held, []
+        return passed
+
+
+class ChannelWatch:
+    """Looks for a channel that gives no valid reading, while its sensor goes on sending.
+
+    The coil's channels must be valid all along. Any other may be filled only now and then, so it must just begin.
+    """
+
+    def __init__(self, sensor: Sensor, now: float) -> None:
+        self._sensor, self._begun = sensor, now
+        self._valid: dict[str, float] = {}
+
+    @property
+    def has_coil_readings(self) -> bool:
+        """Whether each of the coil's channels has had a valid reading."""
+        return all(name in self._valid for name in self._sensor.channels if _is_coil(name))
+
+    def never_valid(self) -> list[str]:
+        """The channels without a valid reading so far."""
+        return [name for name in self._sensor.channels if name not in self._valid]
+
+    def see(self, rows: list[Row], now: float) -> None:
+        """Judge rows that came by `now` [s]."""
+        for place, name in enumerate(self._sensor.channels, 1):
+            if any(math.isfinite(row[place]) for row in rows):
+                self._valid[name] = now
+                continue
+            patience = (
+                COIL_PATIENCE if _is_coil(name) else math.inf if name in self._valid else CHANNEL_PATIENCE
+            )
+            if (empty := now - self._valid.get(name, self._begun)) > patience:
+                hint = f"; {self._sensor.hint}" if self._sensor.hint else ""
+                raise InstrumentError(
+                    f"dead channel: the {self._sensor.name} gave no valid {name} for {empty:.1f} s{hint}"
+                )
+
+
+def _is_coil(channel: str) -> bool:
+    return channel.partition("_")[0] in COIL_CHANNELS
 
 
 class StepWatch:
@@ -53,7 +129,7 @@ class StepWatch:
         lowest, highest = min(pressures), max(pressures)
         self.lowest, self.highest = min(self.lowest, lowest), max(self.highest, highest)
         step = self._step
-        # The first level is wanted all the time, the second once a period.
+        # A repeating step wants its low level all the time, and its high level once a period.
         levels = (step.low, step.high) if self._period else (float(step.pressure(position)),) * 2
         self._track_changes(pressures, elapsed)
         if not (abs(lowest - self._anchor) < BLOCKED_BAND and abs(highest - self._anchor) < BLOCKED_BAND):

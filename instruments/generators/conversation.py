@@ -8,6 +8,7 @@ from itertools import pairwise
 from instruments.errors import InstrumentError
 from instruments.generators.dialect import Dialect, Setting
 from instruments.links.link import MAX_LINE, Link
+from instruments.links.retry import agreed
 
 REPLY_TIME = 1.5  # s
 QUIET_TIME = 0.1  # s of silence that ends a reply which has no LF
@@ -15,6 +16,7 @@ MAX_QUEUED_ERRORS = 32
 _NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:E[-+]?\d+)?)(?:HZ|V|VPP|S|%)?")
 # Generators round levels to about four digits; frequencies they keep.
 _TOLERANCE = {"amplitude": (2e-3, 1e-3), "offset": (2e-3, 1e-3), "duty": (1e-3, 0.0)}
+_TOLERANCE["dc_level"] = _TOLERANCE["offset"]
 
 
 class NoReply(InstrumentError):
@@ -29,6 +31,7 @@ class Conversation:
         self.dialect = dialect
         self.settings: dict[str, str | float] = {}
         self.warnings: list[str] = []
+        self.reply_time = REPLY_TIME
         self._query_delay = query_delay
         self._identity: bytes | None = None
         self._in_step = True
@@ -40,7 +43,9 @@ class Conversation:
 
     def identify(self) -> str:
         """The generator's own name for itself, with its fields trimmed."""
-        self._identity = self._query(self.dialect.identify).strip()
+        self._identity = agreed(
+            lambda: self._query(self.dialect.identify).strip(), "the generator's identity"
+        )
         return ",".join(field.strip(" \0") for field in self._identity.decode("ascii", "replace").split(","))
 
     def put(self, name: str, value: str | float) -> None:
@@ -60,14 +65,12 @@ class Conversation:
         if name in self._unanswered:
             return
         try:
-            held = self._get(setting)
+            held = self._get_patiently(setting) if setting.unsure else self._get(setting)
         except NoReply:
             if not setting.unsure:
                 raise
             self._unanswered.add(name)
-            self.warnings.append(
-                f"The generator does not answer {setting.get}, so its {name} is unconfirmed."
-            )
+            self.warn(f"The generator does not answer {setting.get}, so its {name} is unconfirmed.")
             self.queued_errors()
             return
         if isinstance(value, str):
@@ -79,6 +82,31 @@ class Conversation:
             raise InstrumentError(f"the generator's {name} should be {value} but reads {held[:40]!r}")
         self.settings[name] = value if isinstance(value, str) else _number(held)
 
+    def confirm_table(self, query: str, marker: bytes, samples: bytes) -> None:
+        """Raise unless the reply to `query` holds `samples` after `marker`."""
+        reply = self._read_table(query, marker, len(samples)) or self._read_table(query, marker, len(samples))
+        if not reply:
+            self.warn(f"The generator does not answer {query}, so its table is unconfirmed.")
+        elif not (held := _after(marker, reply)).startswith(samples) or held[len(samples) :].strip():
+            self._in_step = False
+            raise InstrumentError("the generator holds another waveform than the one that was sent")
+
+    def _read_table(self, query: str, marker: bytes, size: int) -> bytes:
+        """Never asks for more than is due: over VXI-11, a Siglent repeats this reply for as long as it is read."""
+        self._ask(query)
+        reply = b""
+        while (missing := size + 1 - len(_after(marker, reply))) > 0 and len(reply) < size + MAX_LINE:
+            if not (more := self.link.read_part(missing, QUIET_TIME if missing == 1 else self.reply_time)):
+                break
+            reply += more
+        self._in_step = bool(reply)
+        return reply
+
+    def warn(self, sentence: str) -> None:
+        """Add a warning, once."""
+        if sentence not in self.warnings:
+            self.warnings.append(sentence)
+
     def queued_errors(self) -> list[str]:
         """Empty the error queue, where the dialect has one."""
         errors: list[str] = []
@@ -89,6 +117,14 @@ class Conversation:
             errors.append(reply)
         return errors
 
+    def _get_patiently(self, setting: Setting) -> str:
+        """One lost reply does not show that a query is unknown."""
+        try:
+            return self._get(setting)
+        except NoReply:
+            self.queued_errors()
+            return self._get(setting)
+
     def _get(self, setting: Setting) -> str:
         if self.dialect.replies == "double":
             reply = self._query(setting.get, size=8)
@@ -96,22 +132,27 @@ class Conversation:
                 raise InstrumentError(f"the generator answered {setting.get} with {len(reply)} bytes, not 8")
             return f"{struct.unpack('<d', reply)[0]:.12g}"
         text = self._query(setting.get).decode("ascii", "replace").strip(' \r\n\0"').upper()
+        fields = re.split(r"\s*,\s*|\s+", text)
+        if setting.field and setting.field <= len(fields):
+            return fields[setting.field - 1]
         if setting.key is None:
             return text
-        fields = re.split(r"\s*,\s*|\s+", text)
         after = dict(pairwise(fields))
         return after.get(setting.key.upper(), text)
 
     def _query(self, command: str, size: int | None = None) -> bytes:
+        self._ask(command)
+        return self._reply(command, size)
+
+    def _ask(self, command: str) -> None:
         if not self._in_step:
             self._catch_up()
         self.link.read()
         self.send(command)
         self.link.clock.sleep(self._query_delay)
-        return self._reply(command, size)
 
     def _reply(self, command: str, size: int | None = None) -> bytes:
-        reply = self.link.read(REPLY_TIME)
+        reply = self.link.read(self.reply_time)
         if not reply:
             self._in_step = False
             raise NoReply(f"the generator at {self.link.name} does not answer {command}")
@@ -123,13 +164,18 @@ class Conversation:
 
     def _catch_up(self) -> None:
         """Skip replies until the identity comes, so that a late one cannot pass for the next query's."""
-        self.send(self.dialect.identify)
+        # On a stream, first end a command whose terminator was lost.
+        self.send(("" if self.link.whole_messages else self.dialect.terminator) + self.dialect.identify)
         self.link.clock.sleep(self._query_delay)
         for _ in range(3):
             if self._reply(self.dialect.identify).strip().endswith(self._identity or b""):
                 self._in_step = True
                 return
         raise InstrumentError("the generator's replies are out of step with the queries")
+
+
+def _after(marker: bytes, reply: bytes) -> bytes:
+    return reply.partition(marker)[2] if marker else reply
 
 
 def _number(text: str) -> float:
@@ -139,5 +185,5 @@ def _number(text: str) -> float:
 
 def _same_word(held: str, word: str) -> bool:
     """SCPI may answer with a word's short form, which is its capitals."""
-    short = word.rstrip("abcdefghijklmnopqrstuvwxyz")
+    short = word.rstrip("abcdefghijklmnopqrstuvwxyz") or word.upper()
     return held in (word.upper(), short) or math.isclose(_number(held), _number(word), rel_tol=1e-3)

@@ -24,7 +24,7 @@ _NEEDED = {
     "amplitude": (),
     "offset": (),
 }
-_OPTIONAL = ("unit", "mode", "duty", "sample_rate", "table_source", "other_output")
+_OPTIONAL = ("polarity", "unit", "mode", "duty", "dc_level", "sample_rate", "table_source", "other_output")
 
 
 def _command(text: str) -> str:
@@ -43,18 +43,23 @@ class Setting(TomlTable):
     """How to write one setting and read it back.
 
     `words` lists the spellings of each choice: the first is sent, and any is accepted. `key` picks the value
-    out of a reply of comma-separated keys and values. If an `unsure` query gets no answer, that only warns.
+    out of a reply of comma-separated keys and values, and `field` by its place, from 1. If an `unsure` query
+    gets no answer, that only warns.
     """
 
     set: Command
     get: Command
     key: str | None = None
+    field: int | None = Field(default=None, ge=1)
     words: dict[str, Annotated[tuple[Command, ...], Field(min_length=1)]] = Field(default_factory=dict)
     unsure: bool = False
 
 
 class Upload(TomlTable):
-    """How an arbitrary waveform is sent. `{value}` in `command` stands for the samples."""
+    """How an arbitrary waveform is sent. `{value}` in `command` stands for the samples.
+
+    The reply to `read_back` holds the stored samples after `read_back_marker`.
+    """
 
     format: Literal["list", "block", "raw", "uni-t"]
     command: Command
@@ -64,12 +69,17 @@ class Upload(TomlTable):
     before: tuple[Command, ...] = ()
     after: tuple[Command, ...] = ()
     max_points: int = Field(ge=MIN_POINTS)
+    max_bytes: int | None = Field(default=None, ge=1000)
     min_sample_rate: Frequency = 0.0
+    read_back: Command | None = None
+    read_back_marker: str = ""
 
     @model_validator(mode="after")
     def _fits(self) -> Self:
         if "{value}" not in self.command:
             raise ValueError("the command needs {value}, where the samples go")
+        if self.read_back and self.format == "list":
+            raise ValueError("only binary samples can be read back")
         if not -32768 <= self.low < self.high <= 32767:
             raise ValueError("low and high must be 16-bit integers, in that order")
         return self

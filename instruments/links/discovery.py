@@ -30,16 +30,22 @@ class Attached(NamedTuple):
 
 def attached_devices() -> tuple[list[Attached], list[str]]:
     """Serial ports and USBTMC instruments, and sentences on what could not be listed."""
-    found = [_serial(port) for port in sorted(list_ports.comports())]
+    found, warnings = [], []
+    try:
+        found = [_serial(port) for port in sorted(list_ports.comports())]
+    except OSError as error:
+        warnings.append(f"Serial ports were not listed: {error}.")
     worker = HostClock().worker()
     try:
-        return found + [describe_usb(name) for name in worker.submit(_usb_names).result(USB_PATIENCE)], []
+        found += [describe_usb(name) for name in worker.submit(_usb_names).result(USB_PATIENCE)]
     except TimeoutError:
-        return found, ["USB instruments were not listed, because one of them does not answer."]
+        warnings.append("USB instruments were not listed, because one of them does not answer.")
     except Exception:  # PyUSB reports a missing libusb or a missing permission in several ways
-        return found, ["USB instruments were not listed: that needs PyUSB, libusb and access to the devices."]
+        access = "the WinUSB driver" if sys.platform == "win32" else "access to the devices"
+        warnings.append(f"USB instruments were not listed: that needs PyUSB, libusb and {access}.")
     finally:
         worker.close()
+    return found, warnings
 
 
 def describe_usb(resource: str) -> Attached:

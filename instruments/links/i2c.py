@@ -23,7 +23,20 @@ class Registers(Closing):
 
 
 class I2cRegisters(Registers):
-    """A chip on a Linux I2C bus, such as bus 1 of a Raspberry Pi."""
+    """A chip on a Linux I2C bus, such as bus 1 of a Raspberry Pi.
+
+    Parameters
+    ----------
+    bus : int
+        The N of /dev/i2c-N.
+    address : int
+        The chip's 7-bit address.
+
+    Examples
+    --------
+    >>> I2cRegisters(1, 0x2A).read(0x7E, 2).hex()  # doctest: +SKIP
+    '5449'
+    """
 
     def __init__(self, bus: int, address: int) -> None:
         self.name = f"I2C bus {bus}, address 0x{address:02X}"

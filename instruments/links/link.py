@@ -37,6 +37,10 @@ class Link(Closing):
     def read(self, timeout: float = 0.0) -> bytes:
         """All that has arrived, waiting up to `timeout` seconds for the first byte. Empty if nothing has."""
 
+    def read_part(self, count: int, timeout: float) -> bytes:
+        """As `read`, but without waiting for the end of a message once `count` bytes of it are there."""
+        return self.read(timeout)
+
 
 class LineSplitter:
     """Cuts a stream into lines that end in LF, CR or both, and keeps an unfinished one for later."""

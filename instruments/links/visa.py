@@ -18,6 +18,8 @@ from phantom.core.errors import InputError
 
 TIMEOUT_MS = 2000
 CHUNK = 1 << 16
+SERIAL_PIECE, SERIAL_STALL = 256, 0.3  # bytes a write, and s that it may stall: less than the guard waits
+WINDOWS_BUFFER = 1 << 18  # bytes; the default of 4096 lasts a fast logger only some milliseconds
 MAX_CHUNKS = 16  # a device that floods the link must not keep the reader from its other duties
 
 
@@ -70,13 +72,20 @@ class VisaLink(Link):
         self._port = getattr(session, "interface", None)
         if isinstance(self._port, serial.SerialBase):
             self._port.exclusive = True  # a second run must not share the port
+            self._port.write_timeout = SERIAL_STALL + 10 * SERIAL_PIECE / baud
+            if hasattr(self._port, "set_buffer_size"):
+                self._port.set_buffer_size(rx_size=WINDOWS_BUFFER, tx_size=4096)
         elif isinstance(self._port, socket.socket):
             self._port.getpeername()  # pyvisa-py reports a refused connection as open
             self._port.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
     def write(self, data: bytes) -> None:
         with self._reporting("cannot be written to"):
-            self._resource.write_raw(data)
+            if isinstance(self._port, serial.SerialBase):
+                for start in range(0, len(data), SERIAL_PIECE):
+                    self._port.write(data[start : start + SERIAL_PIECE])
+            else:
+                self._resource.write_raw(data)
 
     def read(self, timeout: float = 0.0) -> bytes:
         with self._reporting("cannot be read"):
@@ -87,6 +96,12 @@ class VisaLink(Link):
             if isinstance(self._resource, pyvisa.resources.SerialInstrument):
                 return self._read_counted(timeout)
             return self._read_message(timeout)
+
+    def read_part(self, count: int, timeout: float) -> bytes:
+        if not self.whole_messages:
+            return self.read(timeout)
+        with self._reporting("cannot be read"):
+            return self._read_message(timeout, count)
 
     def _read_descriptor(self, timeout: float) -> bytes:
         port: Any = self._port
@@ -104,14 +119,20 @@ class VisaLink(Link):
         deadline = self.clock.now() + timeout
         while not (waiting := self._resource.bytes_in_buffer) and self.clock.now() < deadline:
             self.clock.sleep(0.001)
-        return self._resource.read_bytes(waiting) if waiting else b""
+        if not waiting:
+            return b""
+        is_pyserial = isinstance(self._port, serial.SerialBase)
+        return (self._port.read if is_pyserial else self._resource.read_bytes)(waiting)  # type: ignore[union-attr]
 
-    def _read_message(self, timeout: float) -> bytes:
+    def _read_message(self, timeout: float, count: int | None = None) -> bytes:
         if self.whole_messages and timeout <= 0:
             return b""  # such a device speaks only when asked, and counts an unasked read as an error
         self._resource.timeout = max(timeout * 1000, 1)
         try:
-            return self._resource.read_raw()
+            if count is None:
+                return self._resource.read_raw()
+            with self._resource.ignore_warning(pyvisa.constants.StatusCode.success_max_count_read):
+                return bytes(self._resource.visalib.read(self._resource.session, count)[0])
         except pyvisa.VisaIOError as error:
             if error.error_code != pyvisa.constants.StatusCode.error_timeout:
                 raise
@@ -129,7 +150,9 @@ class VisaLink(Link):
             yield
         except Exception as error:  # the backends raise many unrelated types, bare Exception among them
             cause = " ".join(str(error).split())
-            if "exclusively lock" in cause:
+            if "exclusively lock" in cause or (
+                sys.platform == "win32" and "PermissionError" in cause and "open" in failure
+            ):
                 cause = "another program is using it"
             elif "not connected" in cause:
                 cause = "the connection was refused"

@@ -1,13 +1,15 @@
 """The Lee (TTP Ventus) disc pump, over its serial line."""
 
 import math
-from collections import deque
-from collections.abc import Iterator
+import re
+from collections import Counter, deque
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Literal, NamedTuple, Self
 
 from instruments.errors import InstrumentError
 from instruments.links.link import Closing, LineSplitter, Link
+from instruments.links.retry import TRIES, agreed
 from instruments.links.visa import VisaLink
 from instruments.pump.registers import (
     BOARDS,
@@ -19,13 +21,25 @@ from instruments.pump.registers import (
     Register,
 )
 from phantom.core.errors import InputError
+from phantom.core.units import conversion
 
 MAX_POWER = 1.4  # W, the highest that any published driver allows
 REPLY_TIME = 1.0  # s
+ASK_AGAIN = 0.15  # s without an answer, after which a request counts as lost
 COMMAND_GAP = 0.005  # s
 STOP_TRIES, STOP_REPLY_TIME = 4, 0.3
 MAX_BACKLOG = 10_000
+CHECKSUM_PROOF = 3  # stream lines in a row whose ninth field must be their checksum before it is relied on
 Gauge = Literal["digital", "analog"]
+_ANSWER = re.compile(rb"#([RW])(\d{1,3}), ?([-+]?\d+\.?\d*(?:[eE][-+]?\d{1,2})?) ?")
+
+
+class NoAnswer(InstrumentError):
+    """The board did not answer a request."""
+
+
+class NoUnitRegister(InstrumentError):
+    """The board answers, but has no register for its unit of pressure."""
 
 
 class PumpReading(NamedTuple):
@@ -39,28 +53,53 @@ class PumpReading(NamedTuple):
 
 
 class DiscPump(Closing):
-    """A pump driver board. It leaves the factory enabled, so `open` stops it before anything else.
+    """A Lee disc pump's driver board. It leaves the factory enabled, so `open` stops it before anything else.
 
-    `gauge` is the board's own pressure sensor: `digital`, or `analog` on the evaluation kit.
-    Writes are confirmed by reading the register back, since the vendor does not promise an echo.
+    Every write is read back, and repeated if noise on the line spoiled it.
+
+    Parameters
+    ----------
+    link : Link
+        The serial line. `open` makes one from a VISA resource name.
+    gauge : {"digital", "analog"}
+        The board's own pressure sensor; `analog` on the evaluation kit.
+    pressure_unit : str, optional
+        The unit of a board that cannot report its own, such as "mbar".
+
+    Examples
+    --------
+    >>> with DiscPump.open("ASRL/dev/ttyUSB0::INSTR") as pump:  # doctest: +SKIP
+    ...     pump.use_pressure_loop()
+    ...     with pump.running(power_limit=0.8):  # W
+    ...         pump.set_pressure(8000)  # Pa
     """
 
-    def __init__(self, link: Link, *, gauge: Gauge = "digital") -> None:
+    def __init__(self, link: Link, *, gauge: Gauge = "digital", pressure_unit: str | None = None) -> None:
         self.link = link
         self.settings: dict[str, float] = {}
+        self.fault_counts: Counter[str] = Counter()
         self.last_heard = link.clock.now()
         self.latest: dict[int, float] = {}
+        self.on_wait: Callable[[], None] = lambda: None  # called several times a second while it waits
         self._setpoint: float | None = math.nan  # Pa; None while input C gives it
         self._gauge = gauge
+        self._stated_unit = pascals_in(pressure_unit) if pressure_unit else None
         self._unit: float | None = None
         self._lines = LineSplitter()
         self._stream: deque[tuple[bytes, float | None]] = deque(maxlen=MAX_BACKLOG)
         self._last_sent = -math.inf
+        self._wanted: dict[int, float] = {}  # what each register should hold
+        self._sent: deque[tuple[int, float]] = deque(maxlen=64)
+        self._stray_write = False  # a garbled command may have reached another register
+        self._stray_echoes: dict[int, float] = {}
+        self._garbled_lines = self._checksums_seen = 0
 
     @classmethod
-    def open(cls, resource: str, *, gauge: Gauge = "digital") -> Self:
+    def open(cls, resource: str, *, gauge: Gauge = "digital", pressure_unit: str | None = None) -> Self:
         """Connect to a VISA resource, and stop the pump."""
-        pump = cls(VisaLink(resource), gauge=gauge)
+        if pressure_unit:
+            pascals_in(pressure_unit)
+        pump = cls(VisaLink(resource), gauge=gauge, pressure_unit=pressure_unit)
         try:
             pump.stop()
         except BaseException:
@@ -81,6 +120,9 @@ class DiscPump(Closing):
         """Write a register without waiting for confirmation."""
         if not math.isfinite(value):
             raise InputError(f"pump register {register:d} cannot be set to {value}")
+        if register in self._wanted:
+            self._wanted[register] = value
+        self._sent.append((register, value))
         self._command(f"#W{register:d},{f'{value + 0.0:.6f}'.rstrip('0').rstrip('.')}")
 
     def ask(self, register: int) -> None:
@@ -88,31 +130,81 @@ class DiscPump(Closing):
         self._command(f"#R{register:d}")
 
     def read(self, register: int, timeout: float = REPLY_TIME) -> float:
-        """A register's value."""
+        """A register's value. The request is repeated until a whole answer comes, or `timeout` [s] is over."""
+        clock = self.link.clock
         self._receive(0.0)
         self.latest.pop(register, None)
-        self.ask(register)
-        deadline = self.link.clock.now() + timeout
+        deadline, again = clock.now() + timeout, -math.inf
         while register not in self.latest:
-            left = deadline - self.link.clock.now()
-            self._receive(max(left, 0.0))
-            if left <= 0 and register not in self.latest:
-                raise InstrumentError(
-                    f"silent pump: {self.link.name} does not answer for register {register:d}"
-                )
+            if clock.now() >= deadline and again > -math.inf:
+                raise NoAnswer(f"silent pump: {self.link.name} does not answer for register {register:d}")
+            if clock.now() >= again:
+                self.ask(register)
+                again = clock.now() + ASK_AGAIN
+            self._receive(max(min(again, deadline) - clock.now(), 0.0))
         return self.latest[register]
+
+    def read_constant(self, register: int) -> float:
+        """A register that does not change, read twice, since one garbled digit still makes a number."""
+        return agreed(lambda: self.read(register), f"pump register {register:d}")
 
     def write(self, register: int, value: float) -> None:
         """Write a register, and read it back."""
-        self.send(register, value)
-        held = self.read(register)
-        if not math.isclose(held, value, rel_tol=1e-3, abs_tol=0.006):
+        self._write_until_held(register, value)
+        self._mend_stray_write()
+
+    def _write_until_held(self, register: int, value: float) -> None:
+        for _ in range(TRIES):
+            self.send(register, value)
+            if _same(held := self.read(register), value):
+                break
+            self.fault_counts["writes that had to be repeated"] += 1
+            self._stray_write = True
+        else:
+            self._wanted.pop(register, None)
             raise InstrumentError(f"pump register {register:d} was set to {value:g} but holds {held:g}")
-        self.settings[register.name.lower() if isinstance(register, Register) else str(register)] = held
+        self._wanted[register] = value
+        if register == Register.PRESSURE_UNIT:
+            self._unit = PRESSURE_UNITS.get(int(value))
+        self.settings[register.name.lower() if isinstance(register, Register) else str(register)] = value
+
+    def _mend_stray_write(self) -> None:
+        """After a garbled command, check every register that matters, and put back the one that it changed."""
+        if self._stray_write:
+            for register, value in list(self._wanted.items()):
+                if not _same(self.read(register), value):
+                    self._write_until_held(register, value)
+            echoes, self._stray_echoes, self._stray_write = self._stray_echoes, {}, False
+            for register in echoes.keys() - self._wanted.keys():
+                with suppress(NoAnswer):
+                    if _same(self.read(register, 2 * ASK_AGAIN), echoes[register]):
+                        changed = f"garbled commands that may have changed register {register} until its next restart"
+                        self.fault_counts[changed] += 1
+
+    def poll(self) -> None:
+        """Call it regularly during a run: it asks for the mode and the error code, and repeats the setpoint."""
+        self._mend_stray_write()
+        if self._setpoint is not None and Register.SET_VALUE in self._wanted:
+            self.send(Register.SET_VALUE, self._wanted[Register.SET_VALUE])
+        self.ask(Register.MODE)
+        self.ask(Register.ERROR)
+
+    def has_left_pressure_loop(self) -> bool:
+        """Whether the last `poll` found another mode, as after a restart, and asking again confirms it."""
+        if self.latest.get(Register.MODE, PRESSURE_LOOP) == PRESSURE_LOOP:
+            return False
+        return self.read_constant(Register.MODE) != PRESSURE_LOOP
+
+    def error_code(self) -> float:
+        """The code that the last `poll` found; zero for none."""
+        if self.latest.get(Register.ERROR):
+            self._note(Register.ERROR)
+        return self.latest.get(Register.ERROR, 0.0)
 
     def stop(self) -> None:
         """Disable the pump, and confirm it. Safe to repeat."""
         cause = "it still reads as enabled"
+        self._wanted[Register.ENABLED] = 0
         for _ in range(STOP_TRIES):
             try:
                 self.send(Register.ENABLED, 0)
@@ -150,7 +242,7 @@ class DiscPump(Closing):
     def _note(self, register: Register) -> float:
         """A value that is only wanted for the record: NaN if the board does not give it."""
         try:
-            return self.read(register)
+            return self.read_constant(register)
         except InstrumentError:
             return math.nan
 
@@ -204,40 +296,77 @@ class DiscPump(Closing):
 
     @property
     def pressure_unit(self) -> float:
-        """Pascals in the board's unit of pressure. A board too old to have the register uses mbar."""
+        """Pascals in the board's unit of pressure."""
         if self._unit is None:
-            code = 0.0
-            if self._gauge == "digital":
-                with suppress(InstrumentError):
-                    code = self.read(Register.PRESSURE_UNIT)
-            if code not in PRESSURE_UNITS:
-                raise InstrumentError(f"the pump reports the unknown pressure unit {code:g}")
-            self._unit = self.settings["pascals_per_unit"] = PRESSURE_UNITS.get(int(code), MBAR)
+            self._unit = self.settings["pascals_per_unit"] = self._find_unit()
         return self._unit
+
+    def _find_unit(self) -> float:
+        if self._gauge == "analog":
+            return self._stated_unit or MBAR
+        garbled = self._garbled_lines
+        try:
+            code = self.read_constant(Register.PRESSURE_UNIT)
+        except NoAnswer:
+            if self._stated_unit:
+                return self._stated_unit
+            self.read_constant(Register.ENABLED)  # raises if the whole board is silent
+            # Older firmware ends at register 43. Over a clean line, it gives no answer at all for a later one.
+            kind = NoUnitRegister if self._garbled_lines - garbled < TRIES else InstrumentError
+            raise kind(
+                "the pump does not tell its pressure unit (register 58); check the cable, or for older firmware "
+                'state the unit, like pressure_unit = "mbar"'
+            ) from None
+        if code not in PRESSURE_UNITS:
+            raise InstrumentError(f"the pump reports the unknown pressure unit {code:g}")
+        unit = PRESSURE_UNITS[int(code)]
+        if self._stated_unit and not _same(unit, self._stated_unit):
+            raise InstrumentError(
+                f"the pump reports a unit of {unit:g} Pa, not the stated {self._stated_unit:g} Pa; "
+                "leave pressure_unit out"
+            )
+        self._wanted[Register.PRESSURE_UNIT] = code
+        return unit
+
+    def state_unit(self, unit: str) -> None:
+        """Take `unit` for that of a board that cannot report its own."""
+        self._unit = self.settings["pascals_per_unit"] = pascals_in(unit)
 
     def stream(self, on: bool) -> None:
         """Start or stop the lines that `readings` returns."""
         self.write(Register.STREAM, int(on))
 
     def readings(self) -> list[PumpReading]:
-        """The stream's lines since the last call. A ninth field is ignored, as its meaning is unconfirmed."""
+        """The stream's whole lines since the last call."""
         unit = self.pressure_unit
         self._receive(0.0)
         readings = []
         while self._stream:
             line, setpoint = self._stream.popleft()
             try:
-                on, volts, milliamps, frequency, _, pressure, analog, _ = map(float, line.split(b",")[:8])
+                self._check_sum(line)
+                on, volts, milliamps, frequency, _, pressure, analog, _ = map(float, line[2:].split(b",")[:8])
             except ValueError:
+                self.fault_counts["garbled stream lines"] += 1
                 continue
             asked = analog * unit if setpoint is None else setpoint
             readings.append(PumpReading(on != 0, volts * milliamps / 1e3, frequency, pressure * unit, asked))
         return readings
 
+    def _check_sum(self, line: bytes) -> None:
+        """The ninth field is undocumented, so it only counts once this board has shown it to be the bytes' sum."""
+        body, comma, last = line.rpartition(b",")
+        agrees = line.count(b",") == 8 and last.isdigit() and int(last) == sum(body + comma) % 256
+        if self._checksums_seen < CHECKSUM_PROOF:
+            self._checksums_seen = self._checksums_seen + 1 if agrees else 0
+        elif not agrees:
+            raise ValueError("wrong checksum")
+
     def _command(self, text: str) -> None:
         clock = self.link.clock
         if (wait := self._last_sent + COMMAND_GAP - clock.now()) > 0:
             clock.sleep(wait)
+        self.on_wait()
         self.link.write(text.encode() + b"\n")
         if text.startswith("#W"):
             self._last_sent = clock.now()
@@ -245,14 +374,30 @@ class DiscPump(Closing):
     def _receive(self, timeout: float) -> None:
         for line in self._lines.split(self.link.read(timeout)):
             if line.startswith(b"#S"):
-                self._stream.append((line[2:], self._setpoint))
-            elif line.startswith(b"#R"):
-                with suppress(ValueError):
-                    register, value = line[2:].split(b",")
-                    self.latest[int(register)] = float(value)
+                self._stream.append((line, self._setpoint))
+            elif answer := _ANSWER.fullmatch(line):
+                register, value = int(answer[2]), float(answer[3])
+                if answer[1] == b"R":
+                    self.latest[register] = value
+                elif not any(register == sent and _same(value, number) for sent, number in self._sent):
+                    self._stray_write, self._stray_echoes[register] = True, value  # it was never sent
             else:
+                self._garbled_lines += 1
                 continue
             self.last_heard = self.link.clock.now()
+
+
+def pascals_in(unit: str) -> float:
+    """The size of a pressure `unit` [Pa]."""
+    found = conversion(unit)
+    if found.si_unit != "Pa":
+        raise InputError(f"{unit!r} is not a unit of pressure, such as 'mbar'")
+    return found.gain
+
+
+def _same(held: float, wanted: float) -> bool:
+    """The board keeps single precision, and prints few decimals."""
+    return math.isclose(held, wanted, rel_tol=1e-3, abs_tol=0.006)
 
 
 def _milliwatts(power: float) -> float:

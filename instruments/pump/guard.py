@@ -26,7 +26,8 @@ class Guard(Closing):
         # Its own session or group keeps it clear of signals that are sent to the runner's.
         apart: dict[str, Any] = {"start_new_session": True}
         if sys.platform == "win32":
-            apart = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.DETACHED_PROCESS}
+            # A hidden console of its own. With none, a virtual environment's launcher would open a blank one.
+            apart = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.CREATE_NO_WINDOW}
         process = subprocess.Popen(
             [sys.executable, "-P", guard_process.__file__, serial_url(resource), str(os.getpid())],
             stdin=subprocess.PIPE,
@@ -36,6 +37,7 @@ class Guard(Closing):
             **apart,
         )
         self._process = cast(Any, process)  # its pipes are never None
+        self._beats_are_due = False
         self._await_start()
         if os.name == "posix":
             os.set_blocking(self._process.stdin.fileno(), False)
@@ -60,10 +62,18 @@ class Guard(Closing):
 
     def beat(self) -> None:
         """Say that all is well, and promise to say so again. Raises if the guard has acted or died."""
+        self._beats_are_due = True
         self._tell(BEAT)
+
+    def still_alive(self) -> None:
+        """Beat if beats are due, so that waiting for a lost pump is not taken for a freeze. Never raises."""
+        if self._beats_are_due:
+            with suppress(InstrumentError):
+                self._tell(BEAT)
 
     def relax(self) -> None:
         """Say that the pump is off, so that no beat is due."""
+        self._beats_are_due = False
         self._tell(RELAX)
 
     def dismiss(self) -> None:

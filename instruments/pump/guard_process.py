@@ -32,17 +32,16 @@ def _listen(messages: queue.SimpleQueue[bytes]) -> None:
     messages.put(b"")
 
 
-def _is_dismissed(messages: queue.SimpleQueue[bytes]) -> bool:
+def _last_message(messages: queue.SimpleQueue[bytes]) -> bytes:
+    """DISMISS, or nothing if the parent has gone or asks for the stop, or BEAT if it froze."""
     message = RELAX
-    while message in (BEAT, RELAX):
-        try:
+    with suppress(queue.Empty):
+        while message in (BEAT, RELAX):
             message = messages.get(timeout=PATIENCE if message == BEAT else None)
-        except queue.Empty:
-            return False
-    return message == DISMISS
+    return message
 
 
-def _stop_pump(url: str, port: Any, parent: int) -> None:
+def _stop_pump(url: str, port: Any, frozen_parent: int | None) -> None:
     deadline = time.monotonic() + RETRY_TIME
     while time.monotonic() < deadline:
         try:
@@ -53,9 +52,12 @@ def _stop_pump(url: str, port: Any, parent: int) -> None:
             return
         except (OSError, ValueError):
             port = None
-            if sys.platform == "win32":  # a frozen parent still holds the port there
+            # Windows gives a port to one process. A parent that still runs lets go of it, and must live to
+            # tell the user, so only a frozen one is killed.
+            if frozen_parent and sys.platform == "win32":
                 with suppress(OSError):
-                    os.kill(parent, signal.SIGTERM)
+                    os.kill(frozen_parent, signal.SIGTERM)
+                frozen_parent = None
             time.sleep(0.05)
 
 
@@ -69,8 +71,8 @@ def main(url: str, parent: int) -> None:
     port = _connect(url) if os.name == "posix" and "://" not in url else None
     threading.Thread(target=_listen, args=(messages,), daemon=True).start()
     os.write(sys.stdout.fileno(), READY)
-    if not _is_dismissed(messages):
-        _stop_pump(url, port, parent)
+    if (last := _last_message(messages)) != DISMISS:
+        _stop_pump(url, port, parent if last == BEAT else None)
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ class PumpStream(Sensor):
     def __init__(self, pump: DiscPump) -> None:
         super().__init__("pump", {"pressure": "Pa", "drive": "Pa"})
         self.identity, self.settings = pump.identify(), pump.settings
-        self._pump = pump
+        self._pump, self.fault_counts = pump, pump.fault_counts
         self._arrivals = ArrivalTimes(pump.link.clock)
         pump.stream(True)
 

@@ -1,13 +1,16 @@
 """The rig file. A table that is left out is a device that the rig does not have."""
 
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, TypeAdapter, ValidationInfo, WrapValidator, model_validator
 
 from instruments.generators.dialect import MODELS, load_dialect
 from instruments.links.visa import parse_resource, serial_url
-from instruments.pump.driver import MAX_POWER, Gauge
+from instruments.pump.driver import MAX_POWER, Gauge, pascals_in
+from instruments.sensors import firmware
+from instruments.sensors.bmp388 import Role
+from instruments.sensors.gateway import node_columns
 from instruments.sensors.ldc_settings import LdcSettings, plan_ldc
 from instruments.sensors.logger import parse_columns
 from models.constants import MMHG
@@ -24,6 +27,11 @@ def _is_resource(name: str) -> str:
 def _is_stream(name: str) -> str:
     serial_url(name)
     return name
+
+
+def _is_pressure_unit(unit: str) -> str:
+    pascals_in(unit)
+    return unit
 
 
 Stream = Annotated[str, AfterValidator(_is_stream)]
@@ -49,27 +57,60 @@ class PumpTable(TomlTable):
     resource: Stream
     input_range: Annotated[float, Unit("V")] | None = Field(default=None, gt=0, le=10)
     gauge: Gauge = "digital"
+    pressure_unit: Annotated[str, AfterValidator(_is_pressure_unit)] | None = None
     proportional: float | None = Field(default=None, ge=0)
     integral: float | None = Field(default=None, ge=0)
 
 
 class LoggerTable(TomlTable):
-    """`scale` gives a raw column its gain and offset."""
+    """A board that prints lines. Without `columns`, it runs this project's firmware and announces them.
+
+    `scale` gives a raw column its gain and offset. With `nodes`, the board is a gateway: every line starts with
+    `columns`, and goes on with its node's.
+    """
 
     resource: Stream
-    columns: tuple[str, ...] = Field(max_length=64)
+    columns: Annotated[tuple[str, ...], Field(max_length=64)] | None = None
     baud: int = Field(default=115200, gt=0, le=100_000_000)
     scale: dict[str, tuple[float, float]] = Field(default_factory=dict)
+    nodes: (
+        Annotated[dict[str, Annotated[tuple[str, ...], Field(max_length=64)]], Field(max_length=64)] | None
+    ) = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _firmware_baud(cls, content: Any) -> Any:
+        is_firmware = isinstance(content, dict) and content.get("columns") is None
+        return {"baud": firmware.BAUD} | content if is_firmware else content
 
     @model_validator(mode="after")
     def _has_columns(self) -> Self:
+        if self.columns is None and (self.scale or self.nodes):
+            raise ValueError("scale and nodes need columns; the firmware's own scales are in its settings.h")
         _ = self.channels
         return self
 
     @property
     def channels(self) -> list[str]:
-        """The names of the columns."""
-        return [column.name for column in parse_columns(self.columns, self.scale)]
+        """The names of the columns, as far as the rig file gives them."""
+        if self.columns is None:
+            return []
+        nodes = node_columns(self.columns, self.nodes, self.scale).values() if self.nodes else None
+        return [
+            column.name
+            for columns, scale in nodes or [(self.columns, self.scale)]
+            for column in parse_columns(columns, scale)
+        ]
+
+
+_ONE_LOGGER: TypeAdapter[Any] = TypeAdapter(LoggerTable | None)
+_LOGGERS: TypeAdapter[Any] = TypeAdapter(Annotated[tuple[LoggerTable, ...], Field(max_length=32)])
+
+
+def _one_or_several(value: Any, _union: Any, info: ValidationInfo) -> Any:
+    """Checked as what it is, since a union would report the errors of both its members."""
+    adapter = _LOGGERS if isinstance(value, list | tuple) else _ONE_LOGGER
+    return adapter.validate_python(value, context=info.context)
 
 
 class LdcTable(TomlTable):
@@ -84,6 +125,7 @@ class LdcTable(TomlTable):
     clock: Frequency
     rate: Frequency = Field(default=300.0, gt=0)
     channels: Literal[1, 2] = 1
+    high_current: bool | None = None
 
     @model_validator(mode="after")
     def _is_possible(self) -> Self:
@@ -99,10 +141,11 @@ class LdcTable(TomlTable):
 
 
 class BmpTable(TomlTable):
-    """A BMP388 on an I2C `bus`. Without `ambient`, the pressure at the start is taken as zero."""
+    """A BMP388 on an I2C `bus`. Without `ambient`, a gauge takes the pressure at the start as zero."""
 
     bus: int = Field(ge=0)
     address: Literal[0x76, 0x77] = 0x77
+    role: Role | None = None
     rate: Frequency = Field(default=100.0, ge=2, le=200)
     ambient: Annotated[float, Unit("kPa")] | None = Field(default=None, ge=30e3, lt=125e3)
 
@@ -121,10 +164,15 @@ class Rig(SettingsFile):
 
     generator: GeneratorTable | None = None
     pump: PumpTable | None = None
-    logger: LoggerTable | None = None
+    logger: Annotated[LoggerTable | tuple[LoggerTable, ...] | None, WrapValidator(_one_or_several)] = None
     ldc1612: LdcTable | None = None
     bmp388: BmpTable | None = None
     limits: Limits = Limits()
+
+    @property
+    def loggers(self) -> tuple[LoggerTable, ...]:
+        """The `[logger]` table, or the `[[logger]]` tables in their order."""
+        return (self.logger,) if isinstance(self.logger, LoggerTable) else self.logger or ()
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
@@ -136,16 +184,21 @@ class Rig(SettingsFile):
             )
         ports = [
             serial_url(table.resource)
-            for table in (self.pump, self.logger, self.ldc1612)
+            for table in (self.pump, *self.loggers, self.ldc1612)
             if table and table.resource
         ]
         if len(set(ports)) < len(ports):
             raise ValueError("two devices have the same resource")
-        logged = set(self.logger.channels if self.logger else ())
+        logged = [
+            name for table in self.loggers for name in table.channels if name not in ("time", "sequence")
+        ]
+        if twice := [name for name in logged if logged.count(name) > 1]:
+            raise ValueError(f"two loggers or nodes give {twice[0]}; rename one, as in {twice[0]}_2")
         others = [
             (self.pump, "drive"),
             (self.ldc1612, "inductance frequency"),
-            (self.bmp388, "pressure temperature"),
+            (self.bmp388, "temperature"),
+            (self.bmp388 and self.bmp388.role == "gauge", "pressure"),
         ]
         if twice := [name for device, names in others for name in names.split() if device and name in logged]:
             raise ValueError(f"another device gives {twice[0]} too; rename the logger's column")

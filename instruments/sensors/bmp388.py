@@ -1,12 +1,13 @@
-"""Bosch's BMP388 barometer as a gauge, on an I2C bus."""
+"""Bosch's BMP388 barometer as a gauge or a room thermometer, on an I2C bus."""
 
 import math
 import struct
 from dataclasses import dataclass
-from typing import Self
+from typing import Literal, Self
 
 from instruments.errors import InstrumentError
 from instruments.links.i2c import Registers
+from instruments.links.retry import agreed, retried
 from instruments.sensors.sensor import Poller, Row, Sensor
 from models.constants import MMHG, ZERO_CELSIUS
 from phantom.core.errors import InputError
@@ -15,6 +16,7 @@ CHIP_ID, ERROR, STATUS, DATA, POWER, OVERSAMPLING, DATA_RATE, FILTER = 0, 2, 3, 
 CALIBRATION, COMMAND, SOFT_RESET, CONTINUOUS, PRESSURE_READY = 0x31, 0x7E, 0xB6, 0x33, 0x20
 LOWEST, HIGHEST = 30_000.0, 125_000.0  # Pa, absolute
 STEADY = 0.5 * MMHG
+Role = Literal["gauge", "thermometer"]
 _CHIPS = {0x50: "BMP388", 0x60: "BMP390"}
 _POWERS_OF_TWO = (8, -30, -48, -20, -29, -32, -37, 3, -6, -8, -15, -48, -48, -65)
 
@@ -50,29 +52,49 @@ class TrimCoefficients:
 
 
 class Bmp388(Sensor):
-    """Pressure above `ambient` [Pa], and temperature, at `rate` [Hz] or the next faster that the chip has.
+    """A BMP388 or BMP390. `read` returns rows of time [s], pressure above ambient [Pa] and temperature [K].
 
-    Without `ambient`, the first steady half second gives it, so the tube must be vented.
+    Parameters
+    ----------
+    registers : I2cRegisters
+        The chip, at address 0x76 or 0x77.
+    rate : float
+        Samples a second [Hz], from 2 to 200. The chip uses the next faster rate that it has.
+    ambient : float, optional
+        The room's absolute pressure [Pa]. Without it, the first steady half second gives it: vent the tube.
+    role : {"gauge", "thermometer"}
+        A thermometer lies in the room, and its rows have no pressure.
+
+    Examples
+    --------
+    >>> with Bmp388(I2cRegisters(1, 0x77), rate=2, role="thermometer") as room:  # doctest: +SKIP
+    ...     rows = room.read()
     """
 
-    def __init__(self, registers: Registers, *, rate: float = 100.0, ambient: float | None = None) -> None:
-        super().__init__("BMP388", {"pressure": "Pa", "temperature": "K"})
+    def __init__(
+        self, registers: Registers, *, rate: float = 100.0, ambient: float | None = None, role: Role = "gauge"
+    ) -> None:
+        if role not in ("gauge", "thermometer"):
+            raise InputError(f"a BMP388's role is gauge or thermometer, got {role!r}")
+        super().__init__("BMP388", ({"pressure": "Pa"} if role == "gauge" else {}) | {"temperature": "K"})
         if not 2 <= rate <= 200:
-            raise InputError(f"a BMP388 serves as a gauge from 2 to 200 Hz, got {rate:g} Hz")
+            raise InputError(f"a BMP388 is read at 2 to 200 Hz, got {rate:g} Hz")
         self._registers = registers
-        chip = registers.read(CHIP_ID, 1)[0]
+        chip = agreed(lambda: retried(lambda: registers.read(CHIP_ID, 1)[0]), "the BMP388's ID")
         if chip not in _CHIPS:
             raise InstrumentError(f"{registers.name} is no BMP388: its ID is {chip:#04x}")
         self.identity = f"{_CHIPS[chip]} at {registers.name}"
-        period = self._configure(rate)
-        self.ambient = self._steady_pressure(period) if ambient is None else ambient
-        self.settings["ambient_pa"] = self.ambient
+        period = retried(lambda: self._configure(rate))
+        self.settings["role"], self.ambient = role, math.nan
+        if role == "gauge":
+            self.ambient = retried(lambda: self._steady_pressure(period)) if ambient is None else ambient
+            self.settings["ambient_pa"] = self.ambient
         self._poller = Poller(self, registers.clock, period / 2, self._sample)
 
     @property
     def headroom(self) -> float:
         """The highest gauge pressure [Pa] that it can read."""
-        return HIGHEST - self.ambient
+        return HIGHEST - self.ambient if "pressure" in self.channels else math.inf
 
     def close(self) -> None:
         self._poller.stop()
@@ -80,13 +102,17 @@ class Bmp388(Sensor):
             self._registers.write(POWER, b"\0")
 
     def read(self) -> list[Row]:
+        if "pressure" not in self.channels:
+            return [(time, kelvin) for time, _, kelvin in self._poller.take()]
         return [(time, pressure - self.ambient, kelvin) for time, pressure, kelvin in self._poller.take()]
 
     def _configure(self, rate: float) -> float:
         registers = self._registers
         registers.write(COMMAND, bytes([SOFT_RESET]))
         registers.clock.sleep(0.005)
-        self._calibration = TrimCoefficients.unpack(registers.read(CALIBRATION, 21))
+        self._calibration = TrimCoefficients.unpack(
+            agreed(lambda: registers.read(CALIBRATION, 21), "the BMP388's calibration")
+        )
         divider = math.floor(math.log2(200 / rate))
         period = 0.005 * 2**divider
         oversampling = max(
@@ -125,7 +151,7 @@ class Bmp388(Sensor):
         pressure, temperature = self._calibration.compensate(*raw)
         if not -40 <= temperature - ZERO_CELSIUS <= 85:
             pressure = temperature = math.nan
-        if not LOWEST <= pressure <= HIGHEST:
-            self.mishaps["samples outside its range"] += 1
+        if "pressure" in self.channels and not LOWEST <= pressure <= HIGHEST:
+            self.fault_counts["samples outside its range"] += 1
             pressure = math.inf if pressure > HIGHEST else math.nan
         return pressure, temperature

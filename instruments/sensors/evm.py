@@ -1,11 +1,13 @@
 """An LDC1612 on TI's evaluation board, over USB serial."""
 
+import math
 from contextlib import suppress
 from typing import Self
 
 from instruments.errors import InstrumentError
 from instruments.links.i2c import Registers
 from instruments.links.link import Link
+from instruments.links.retry import retried
 from instruments.links.visa import VisaLink
 from instruments.sensors.ldc1612 import LdcChip
 from instruments.sensors.ldc_settings import LdcSettings
@@ -45,7 +47,7 @@ class EvmRegisters(Registers):
 
     def __init__(self, link: Link) -> None:
         self.link, self.name, self.clock = link, link.name, link.clock
-        self.stop_stream()
+        retried(self.stop_stream)
 
     def close(self) -> None:
         self.link.close()
@@ -87,7 +89,23 @@ class EvmRegisters(Registers):
 
 
 class Ldc1612Evm(LdcChip):
-    """The board's stream. Frames carry no time, so they are spread evenly over their arrival."""
+    """The stream of TI's evaluation board. Frames carry no time, so they are spread evenly over their arrival.
+
+    `read` returns the same rows as `Ldc1612`.
+
+    Parameters
+    ----------
+    link : Link
+        The board's USB serial port. `open` makes one from a VISA resource name.
+    settings : LdcSettings
+        From `plan_ldc`.
+
+    Examples
+    --------
+    >>> settings = plan_ldc(inductance=747e-9, capacitance=680e-12, rate=300)  # doctest: +SKIP
+    >>> with Ldc1612Evm.open("ASRL/dev/ttyACM0::INSTR", settings) as coil:  # doctest: +SKIP
+    ...     rows = coil.read()
+    """
 
     def __init__(self, link: Link, settings: LdcSettings) -> None:
         self._board = EvmRegisters(link)
@@ -97,6 +115,7 @@ class Ldc1612Evm(LdcChip):
         self._skipped = -FRAME  # the reply to the start comes first
         self._arrivals = ArrivalTimes(link.clock)
         self._board.start_stream()
+        self._start_again = link.clock.now() + REPLY_TIME  # in case that request was garbled
 
     @classmethod
     def open(cls, resource: str, settings: LdcSettings) -> Self:
@@ -119,6 +138,11 @@ class Ldc1612Evm(LdcChip):
 
     def read(self) -> list[Row]:
         words = self._frames(self._buffer + self._board.link.read())
+        if words:
+            self._start_again = math.inf
+        elif (now := self._board.clock.now()) > self._start_again:
+            self._start_again = now + REPLY_TIME
+            self._board.start_stream()
         return self._rows(self._arrivals.stamp(len(words)), words)
 
     def _frames(self, data: bytes) -> list[list[int]]:
@@ -132,7 +156,7 @@ class Ldc1612Evm(LdcChip):
             if not 6 + 4 * channels <= end < FRAME or crc8(frame[:end]) != frame[end]:
                 continue
             lost = max(round((self._skipped + start - done) / FRAME), 0)
-            self.mishaps["bytes outside any whole frame"] += max(self._skipped + start - done, 0)
+            self.fault_counts["bytes outside any whole frame"] += max(self._skipped + start - done, 0)
             words += [[0] * channels] * lost
             words.append([int.from_bytes(frame[6 + 4 * n : 10 + 4 * n], "big") for n in range(channels)])
             done = search = start + end + 1

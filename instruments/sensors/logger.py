@@ -7,15 +7,14 @@ from typing import Any, NamedTuple, Self
 
 from instruments.links.link import LineSplitter, Link
 from instruments.links.visa import VisaLink
+from instruments.sensors.board_clock import BoardClock
 from instruments.sensors.sensor import ArrivalTimes, Row, Sensor
 from phantom.core.errors import InputError
 from phantom.core.units import conversion
 from phantom.io.recordings.channels import SI_UNITS
 
 SKIP = "-"
-MAX_JUMP = 2.0  # s that a stamp may gain on the host's clock before the next line has to confirm it
 _LABEL = re.compile(rb"[A-Za-z_]\w*\s*[:=]\s*")
-_COUNTER_SIZES = (2**32, 2**16)
 
 
 class LoggerColumn(NamedTuple):
@@ -56,7 +55,21 @@ class LineLogger(Sensor):
     """Lines whose fields are named by `columns`, such as ["time:ms", "pressure:mmHg"]; "-" skips a field.
 
     Commas, semicolons, tabs or spaces separate the fields, which may carry labels (`p:12.5`). Nothing is
-    ever sent to the board.
+    ever sent to the board. `read` returns rows of time [s] and the other columns in SI.
+
+    Parameters
+    ----------
+    link : Link
+        The board's serial port. `open` makes one from a VISA resource name.
+    columns : sequence of str
+        "name:unit" for each field. With `time`, a column `sequence` lets lost samples be counted.
+    scale : mapping, optional
+        A gain and an offset for each raw column, which take it to its unit.
+
+    Examples
+    --------
+    >>> with LineLogger.open("ASRL3::INSTR", ["time:ms", "pressure:mmHg"]) as logger:  # doctest: +SKIP
+    ...     rows = logger.read()
     """
 
     def __init__(
@@ -69,7 +82,8 @@ class LineLogger(Sensor):
         self._link, self._lines, self._width = link, LineSplitter(), len(columns)
         time = [column for column in parsed if column.name == "time"]
         self._fields = [(c.place, c.gain, c.offset) for c in (*time, *(c for c in parsed if c not in time))]
-        self._stamps = _BoardClock(self, time[0].gain) if time else None
+        self._sequence = list(self.channels).index("sequence") + 1 if "sequence" in self.channels else None
+        self._stamps = BoardClock(self, time[0].gain, self._sequence) if time else None
         self._arrivals = ArrivalTimes(link.clock)
         self._joined_midway = True
 
@@ -81,6 +95,11 @@ class LineLogger(Sensor):
 
     def close(self) -> None:
         self._link.close()
+
+    def drop_sequence(self) -> None:
+        """Use the sequence numbers for counting losses only, and leave them out of the rows."""
+        if self._stamps:
+            self.channels.pop("sequence", None)
 
     def restart(self) -> None:
         super().restart()
@@ -95,7 +114,10 @@ class LineLogger(Sensor):
             lines, self._joined_midway = lines[1:], False
         rows = [row for row in map(self._parse, lines) if row]
         if self._stamps:
-            return self._stamps.place(rows, self._link.clock.now())
+            rows = self._stamps.place(rows, self._link.clock.now())
+            if (place := self._sequence) and "sequence" not in self.channels:
+                return [row[:place] + row[place + 1 :] for row in rows]
+            return rows
         return [(time, *row) for time, row in zip(self._arrivals.stamp(len(rows)), rows, strict=True)]
 
     def _parse(self, line: bytes) -> Row | None:
@@ -105,7 +127,9 @@ class LineLogger(Sensor):
                 return tuple([float(fields[place]) * gain + offset for place, gain, offset in self._fields])
             except ValueError:
                 pass
-        fields = _loose_fields(line, self._width)
+        fields = loose_fields(line)
+        if len(fields) == self._width + 1 and not fields[-1].strip():
+            fields.pop()  # a separator after the last field
         if len(fields) == self._width:
             try:
                 return tuple(
@@ -113,65 +137,18 @@ class LineLogger(Sensor):
                 )
             except ValueError:
                 pass
-        self.mishaps["lines that did not fit the columns"] += 1
+        self.fault_counts["lines that did not fit the columns"] += 1
         self.hint = f"it printed {line[:60].decode('ascii', 'replace')!r}, which is not {self._width} numbers"
         return None
 
 
-def _loose_fields(line: bytes, width: int) -> list[bytes]:
+def loose_fields(line: bytes) -> list[bytes]:
+    """The fields of a line without their labels, whatever its separator and decimal mark."""
     text = _LABEL.sub(b"", line).strip(b" \0")
     separator = next((mark for mark in (b";", b"\t", b",") if mark in text), None)
-    fields = [field.strip(b" ,").replace(b",", b".") for field in text.split(separator)]
-    return fields[:-1] if len(fields) == width + 1 and not fields[-1].strip() else fields
+    return [field.strip(b" ,").replace(b",", b".") for field in text.split(separator)]
 
 
 def _loose_number(field: bytes) -> float:
     """An empty field is a missing value, and `ovf` is how an Arduino prints one that is too large."""
     return {b"": math.nan, b"ovf": math.inf}.get(field) or float(field)
-
-
-class _BoardClock:
-    """Keeps a board's stamps running forward through a garbled line, a counter's wrap and a restart."""
-
-    def __init__(self, logger: Sensor, tick: float) -> None:
-        self._mishaps = logger.mishaps
-        self._wraps = [size * tick for size in _COUNTER_SIZES]
-        self.restart()
-
-    def restart(self) -> None:
-        self._shift = self._arrived = 0.0
-        self._last = math.nan
-        self._doubted: Row | None = None
-
-    def place(self, rows: list[Row], now: float) -> list[Row]:
-        placed = []
-        waited = now - self._arrived
-        for row in rows:
-            if not math.isfinite(row[0]):
-                self._mishaps["lines with a garbled time"] += 1
-                continue
-            step = row[0] - self._last
-            doubted, self._doubted = self._doubted, None
-            if step < 0 or step > waited + MAX_JUMP:
-                if doubted is None or not 0 <= row[0] - doubted[0] <= waited + MAX_JUMP:
-                    self._mishaps["lines with a garbled time"] += doubted is not None
-                    self._doubted = row
-                    continue
-                self._bridge(doubted[0] - self._last, waited)
-                placed.append((doubted[0] + self._shift, *doubted[1:]))
-            elif doubted:
-                self._mishaps["lines with a garbled time"] += 1
-            elif step == 0:
-                self._mishaps["samples that share a time stamp"] += 1
-            self._last, self._arrived = row[0], now
-            placed.append((row[0] + self._shift, *row[1:]) if self._shift else row)
-        return placed
-
-    def _bridge(self, step: float, waited: float) -> None:
-        if step > 0:
-            self._mishaps["gaps in time"] += 1
-        elif wrap := next((size for size in self._wraps if 0 <= step + size <= waited + 0.05), 0.0):
-            self._shift += wrap
-        else:
-            self._mishaps["restarts of its clock, bridged by the computer's"] += 1
-            self._shift += max(waited, 1e-3) - step

@@ -43,9 +43,30 @@ MIN_STEP_RATE = 100.0  # Hz, at which the pump's loop is still stable in simulat
 class SimulatedBench(Ports):
     """A bench for `phantom` that runs in simulated time. The same seed gives the same bytes.
 
-    `devices` are from `DEVICES`, and `rig` describes them. `rate` [Hz] is the logger's and the LDC's.
-    `keep_motion` stores the truth for `motion`, at 16 bytes a step. A longer `tick` [s] and a lower
-    `stream_rate` [Hz] make a long run cheaper, and its safety stops slower.
+    Its `rig` describes the devices, and a `Session` takes the bench in place of a rig file.
+
+    Parameters
+    ----------
+    phantom : Phantom or path
+        A phantom, its file, or the name of a published one.
+    seed : int
+        Of the sensors' noise.
+    rate : float
+        The logger's and the LDC's samples a second [Hz].
+    devices : collection of str
+        From generator, pump, logger, ldc1612, evm and bmp388. Beside the logger, the BMP388 is a thermometer.
+    keep_motion : bool
+        Whether to store the truth for `motion`, at 16 bytes a step.
+    tick, stream_rate : float
+        The runner's interval [s], and the pump's lines a second [Hz]. A longer tick and a lower rate make a
+        long run cheaper, and its safety stops slower.
+
+    Examples
+    --------
+    >>> bench = SimulatedBench("tube-1", devices=("pump", "logger"))
+    >>> bench.fail("burst tube", at=30)
+    >>> bench.rig.logger.columns
+    ('time:ms', 'pressure:mmHg', 'inductance:nH')
     """
 
     def __init__(
@@ -127,10 +148,10 @@ class SimulatedBench(Ports):
             "logger": {"resource": _resource("logger"), "columns": columns},
             "ldc1612": coil | {"bus": 0},
             "evm": coil | {"resource": _resource("evm")},
-            "bmp388": {"bus": 0},
+            "bmp388": {"bus": 0, "role": "thermometer" if "logger" in devices else "gauge"},
         }
         chosen = {name.replace("evm", "ldc1612"): tables[name] for name in devices}
-        limit = (170 if "bmp388" in devices else 200) * MMHG
+        limit = (170 if "bmp388" in devices and "logger" not in devices else 200) * MMHG
         return Rig.checked(chosen | {"limits": {"pressure": limit}}, "the simulated bench")
 
     def _advance(self, time: float) -> None:

@@ -13,7 +13,12 @@ _NUMBERS = {
     "SOUR1:FUNC:SQU:DCYC": 50.0,
     "SOUR1:FUNC:ARB:SRAT": 4e4,
 }
-_CHOICES = {"OUTP1": ("OFF", "ON"), "SOUR1:FUNC": ("SIN", "SQU", "DC", "ARB"), "SOUR1:VOLT:UNIT": ("VPP",)}
+_CHOICES = {
+    "OUTP1": ("OFF", "ON"),
+    "OUTP1:POL": ("NORM", "INV"),
+    "SOUR1:FUNC": ("SIN", "SQU", "DC", "ARB"),
+    "SOUR1:VOLT:UNIT": ("VPP",),
+}
 _HIGH_Z = 9.9e37
 
 
@@ -44,6 +49,8 @@ class SimulatedGenerator(ByteDevice):
             level = math.sin(math.tau * elapsed * numbers["SOUR1:FREQ"])
         elif shape == "ARB":
             level = self._table[int(elapsed * numbers["SOUR1:FUNC:ARB:SRAT"]) % len(self._table)]
+        if self.choices["OUTP1:POL"] == "INV":
+            level = -level
         return (numbers["SOUR1:VOLT:OFFS"] + level * numbers["SOUR1:VOLT"] / 2) * (
             1 + 50 / numbers["OUTP1:LOAD"]
         )

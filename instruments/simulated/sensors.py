@@ -115,9 +115,11 @@ class SimulatedEvm(ByteDevice):
 
     def receive(self, data: bytes) -> None:
         self._pending += data
-        while len(self._pending) > 4 and len(self._pending) >= (size := 6 + self._pending[4]):
-            request, self._pending = self._pending[:size], self._pending[size:]
-            if evm.crc8(request[:-1]) == request[-1]:
+        while len(self._pending) > 4 and len(self._pending) >= (size := 6 + min(self._pending[4], 6)):
+            request = self._pending[:size]
+            is_whole = request[0] == 0x4C and evm.crc8(request[:-1]) == request[-1]
+            self._pending = self._pending[size if is_whole else 1 :]
+            if is_whole:
                 self._send_packet(request[1], self._answer(request[1], request[5:-1]))
 
     def stream(self) -> None:

@@ -8,6 +8,7 @@ import time
 import tty
 from collections import Counter
 from contextlib import ExitStack, suppress
+from pathlib import Path
 
 from instruments.links.link import Closing
 from instruments.rig.schema import Rig
@@ -31,6 +32,7 @@ class BenchServer(Closing):
         self.overflow: Counter[ByteDevice] = Counter()
         self._open = ExitStack()
         self._devices: dict[int, ByteDevice] = {}
+        self._unplugged: list[ByteDevice] = []
         self._listener = self._open.enter_context(socket.create_server(("127.0.0.1", 0)))
         self._client: socket.socket | None = None
         tables = bench.rig.model_dump(exclude_unset=True)
@@ -45,6 +47,10 @@ class BenchServer(Closing):
     def now(self) -> float:
         """The present on the bench's clock [s]."""
         return time.perf_counter() - self._started
+
+    def unplug(self, device: ByteDevice) -> None:
+        """Make a serial device's port fail, as when its cable comes out."""
+        self._unplugged.append(device)
 
     def close(self) -> None:
         self._closed.set()
@@ -65,6 +71,12 @@ class BenchServer(Closing):
 
     def _serve(self) -> None:
         while not self._closed.is_set():
+            for descriptor in [key for key, device in self._devices.items() if device in self._unplugged]:
+                del self._devices[descriptor]
+                with Path(os.devnull).open() as nothing:
+                    os.dup2(
+                        nothing.fileno(), descriptor
+                    )  # closes the terminal, and leaves the number to `close`
             ready = select.select([self._listener.fileno(), *self._devices], [], [], INTERVAL)[0]
             self.bench.clock.sleep(self.now() - self.bench.clock.now())
             for descriptor in ready:

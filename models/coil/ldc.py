@@ -8,6 +8,7 @@ from models.coil import tank
 CLOCK = 40e6  # Hz; the fastest external clock
 FREQUENCY_RANGE = (1e3, 10e6)  # Hz
 PARALLEL_RESISTANCE_RANGE = (1e3, 100e3)  # ohm
+HIGH_CURRENT_RESISTANCE = 250.0  # ohm; the least Rp with the high-current drive, which serves one channel
 PIN_CAPACITANCE = 4e-12  # F
 AMPLITUDE_RANGE = (1.2, 1.8)  # V peak
 DRIVE_CURRENTS = tuple(
@@ -19,6 +20,7 @@ DRIVE_CURRENTS = tuple(
     for microamperes in half
 )
 DEGLITCH_CODES = {1e6: 0b001, 3.3e6: 0b100, 10e6: 0b101, 33e6: 0b111}  # by bandwidth [Hz]
+AMPLITUDE_FLAG = 1 << 28  # in a result word; the only flag under which the conversion is still valid
 _LARGEST_COUNT = 0xFFFF
 
 
@@ -94,6 +96,18 @@ def drive_code(parallel_resistance: float) -> int:
     codes = range(len(DRIVE_CURRENTS))
     fitting = [c for c in codes if amplitude(drive=c, parallel_resistance=resistance) <= AMPLITUDE_RANGE[1]]
     return max(fitting, default=0)
+
+
+def amplitude_warning(side: str | None) -> str:
+    """What to tell a user whose tank's amplitude is too "low" or too "high", or either if that is unknown."""
+    cures = {
+        "low": "if it is low, use the high-current drive, a smaller capacitor or shorter leads",
+        "high": "if it is high, lower the drive current, which a larger parallel_resistance does",
+    }
+    cure = cures[side].partition(", ")[2] if side else "; ".join(cures.values())
+    found = f"too {side}" if side else "out of range"
+    effect = "The values were kept, but may be noisy or shifted"
+    return f"The LDC warned that the tank's amplitude is {found}. {effect}: {cure}."
 
 
 def relative_noise(rate: float) -> float:

@@ -6,7 +6,17 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from phantom.core.errors import InputError
-from phantom.io.tables.formats import biopac, labchart, lvm, matlab, netcdf, physionet, tdms, workbook
+from phantom.io.tables.formats import (
+    biopac,
+    firmware,
+    labchart,
+    lvm,
+    matlab,
+    netcdf,
+    physionet,
+    tdms,
+    workbook,
+)
 from phantom.io.tables.table import Block, Notes, ParseOptions, Table
 from phantom.io.tables.text.chunks import text_chunks
 from phantom.io.tables.text_files import open_text, read_head
@@ -58,6 +68,7 @@ def _open_lines(chunks: Iterator[str], options: ParseOptions, notes: Notes) -> T
         (lvm.is_lvm, lvm.open_lvm),
         (labchart.is_labchart, labchart.open_labchart),
         (biopac.is_biopac, biopac.open_biopac),
+        (firmware.is_capture, firmware.open_capture),
     )
     opener = next((opener for detects, opener in makers if detects(lines)), open_text)
     return opener(lines, chunks, options, notes)

@@ -168,10 +168,9 @@ def test_what_cannot_be_resumed_is_refused(cli, broken, tmp_path):
         pytest.raises(InputError, match="other columns"),
     ):
         other.resume(broken)
-    if sys.platform != "win32":
-        going = SampleFile(broken, {"pressure": "Pa", "inductance": "H", "drive": "Pa"}, resume=True)
-        assert "still going" in cli("run", "--resume", "--out", broken).refusal
-        going.close()
+    going = SampleFile(broken, {"pressure": "Pa", "inductance": "H", "drive": "Pa"}, resume=True)
+    assert "still going" in cli("run", "--resume", "--out", broken).refusal
+    going.close()
     content = record(broken)
     for change, cause in [
         ({"simulated": False}, "name its rig"),

@@ -30,8 +30,10 @@ def keysight(identity, out, source):
     clear = 'SYST:ERR? -> +0,"No error"'
     off = f"{out} OFF | {out}? -> 0"
     return {
-        "prepare": f"""*IDN? -> {identity} | SYST:ERR? -> -113,"Undefined header" | {clear} | {off}
-            {out}:LOAD INF | {out}:LOAD? -> +9.9000000000000E+37 | {source}VOLT:UNIT VPP | {source}VOLT:UNIT? -> VPP""",
+        "prepare": f"""*IDN? -> {identity} | *IDN? -> {identity}
+            SYST:ERR? -> -113,"Undefined header" | {clear} | {off}
+            {out}:LOAD INF | {out}:LOAD? -> +9.9000000000000E+37 | {out}:POL NORM | {out}:POL? -> NORM
+            {source}VOLT:UNIT VPP | {source}VOLT:UNIT? -> VPP""",
         "off": off,
         "square": f"""{source}FUNC SQU | {source}FUNC? -> SQU | {source}FREQ 1.2 | {source}FREQ? -> +1.2000000000000E+00
             {source}FUNC:SQU:DCYC 30 | {source}FUNC:SQU:DCYC? -> +3.0000000000000E+01""",
@@ -41,8 +43,9 @@ def keysight(identity, out, source):
 
 
 RIGOL = {
-    "prepare": """*IDN? -> Rigol Technologies,DG1062Z,DG1ZA1,03.01 | :SYST:ERR? -> 0,"No error" | :OUTP1 OFF
-        :OUTP1? -> OFF | :OUTP1:LOAD INF | :OUTP1:LOAD? -> 9.900000E+37
+    "prepare": "*IDN? -> Rigol Technologies,DG1062Z,DG1ZA1,03.01 |" * 2
+    + """:SYST:ERR? -> 0,"No error" | :OUTP1 OFF
+        :OUTP1? -> OFF | :OUTP1:LOAD INF | :OUTP1:LOAD? -> 9.900000E+37 | :OUTP1:POL NORM | :OUTP1:POL? -> NORMAL
         :SOUR1:VOLT:UNIT VPP | :SOUR1:VOLT:UNIT? -> VPP""",
     "off": ":OUTP1 OFF | :OUTP1? -> OFF",
     "square": """:SOUR1:FUNC SQU | :SOUR1:FUNC? -> SQU | :SOUR1:FREQ 1.2 | :SOUR1:FREQ? -> 1.200000E+00
@@ -60,15 +63,19 @@ FAMILIES = {
     "rigol-dg1000z": RIGOL,
     "rigol-dg800": RIGOL | {"prepare": RIGOL["prepare"].replace("DG1062Z", "DG822")},
     "siglent-sdg": {
-        "prepare": """*IDN? -> Siglent Technologies,SDG1062X,SDG1X1,1.01 | C1:OUTP OFF
-            C1:OUTP? -> C1:OUTP OFF,LOAD,50,PLRT,NOR | C1:OUTP LOAD,HZ | C1:OUTP? -> C1:OUTP OFF,LOAD,HZ,PLRT,NOR""",
+        "prepare": "*IDN? -> Siglent Technologies,SDG1062X,SDG1X1,1.01 |" * 2
+        + """C1:OUTP OFF
+            C1:OUTP? -> C1:OUTP OFF,LOAD,50,PLRT,INVT | C1:OUTP LOAD,HZ | C1:OUTP? -> C1:OUTP OFF,LOAD,HZ,PLRT,INVT
+            C1:OUTP PLRT,NOR | C1:OUTP? -> C1:OUTP OFF,LOAD,HZ,PLRT,NOR""",
         "off": "C1:OUTP OFF | C1:OUTP? -> C1:OUTP OFF,LOAD,HZ,PLRT,NOR",
         "square": f"C1:BSWV WVTP,SQUARE | {STATE} | C1:BSWV FRQ,1.2 | {STATE} | C1:BSWV DUTY,30 | {STATE}",
         "levels": f"C1:BSWV OFST,1.5 | C1:BSWV AMP,1 | C1:BSWV OFST,1.5 | {STATE} | {STATE}",
     },
     "uni-t-utg900e": {
-        "prepare": """*IDN? -> UNI-T Technologies, UTG900E, 1234, 1.09 | :CHANnel1:OUTPut OFF | :CHANnel1:OUTPut? -> 0
-            :CHANnel1:LOAD 10000 | :CHANnel1:LOAD? -> 1e+4 | :CHANnel1:MODe CONTINUE | :CHANnel1:MODe? -> CONTinue
+        "prepare": "*IDN? -> UNI-T Technologies, UTG900E, 1234, 1.09 |" * 2
+        + """:CHANnel1:OUTPut OFF | :CHANnel1:OUTPut? -> 0
+            :CHANnel1:LOAD 10000 | :CHANnel1:LOAD? -> 1e+4 | :CHANnel1:INVersion OFF | :CHANnel1:INVersion? -> 0
+            :CHANnel1:MODe CONTINUE | :CHANnel1:MODe? -> CONTinue
             :CHANnel1:AMPLitude:UNIT VPP | :CHANnel1:AMPLitude:UNIT? -> VPP""",
         "off": ":CHANnel1:OUTPut OFF | :CHANnel1:OUTPut? -> 0",
         "square": """:CHANnel1:BASE:WAVe SQUare | :CHANnel1:BASE:WAVe? -> SQUare | :CHANnel1:BASE:FREQuency 1.2
@@ -99,7 +106,13 @@ UPLOADS = {
     ],
     "siglent-sdg": [
         b"C1:WVDT WVNM,phantom,WAVEDATA," + SIGNED,
-        *script(f"C1:ARWV NAME,phantom | C1:SRATE MODE,DDS | C1:BSWV FRQ,1.2 | {STATE}"),
+        *script(f"C1:ARWV NAME,phantom | C1:SRATE MODE,DDS | {STATE.replace('SQUARE', 'ARB')}"),
+        *script("C1:ARWV? -> C1:ARWV NAME,phantom.bin"),
+        (
+            b"WVDT? USER,phantom\n",
+            b"WVDT POS, /Local, WVNM, phantom, LENGTH, 16B, TYPE, 6, WAVEDATA," + SIGNED + b"\n",
+        ),
+        *script(f"C1:BSWV FRQ,1.2 | {STATE}"),
     ],
     "uni-t-utg900e": [
         *script(":CHANnel2:OUTPut OFF | :CHANnel2:OUTPut? -> 0 | :WARB1:CARRIER phantom"),
@@ -139,7 +152,11 @@ def test_an_upload_has_exactly_its_type_byte_order_header_and_terminator(model):
 
 def test_off_can_be_repeated_is_confirmed_and_frees_the_panel():
     generator, link, said = prepared("uni-t-utg900e")
-    link.expect(*script(f"{said['off']} | {said['off'][:-1]}1 | {said['off']} | :SYSTem:LOCK OFF"))
+    link.expect(
+        *script(
+            f"{said['off']} | {said['off'][:-1]}1 | {said['off'][:-1]}1 | {said['off']} | :SYSTem:LOCK OFF"
+        )
+    )
     generator.output(False)
     with pytest.raises(InstrumentError, match="output should be off"):
         generator.output(False)
@@ -149,16 +166,18 @@ def test_off_can_be_repeated_is_confirmed_and_frees_the_panel():
 
 def test_dc_sets_no_frequency_and_an_ignored_level_is_caught():
     generator, link, said = prepared("uni-t-utg900e")
-    link.expect(*script(f"{said['off']} | :CHANnel1:BASE:WAVe DC | :CHANnel1:BASE:WAVe? -> DC"))
-    link.expect(*script(":CHANnel1:BASE:OFFSet -1 | :CHANnel1:BASE:OFFSet? -> 0e+0"))
+    attempt = """:CHANnel1:BASE:WAVe DC | :CHANnel1:BASE:WAVe? -> DC
+        :CHANnel1:BASE:OFFSet -1 | :CHANnel1:BASE:OFFSet? -> 0e+0"""
+    link.expect(*script(f"{said['off']} | {attempt} | {attempt}"))
     with pytest.raises(InstrumentError, match="offset should be -1"):
         generator.dc(-1)
 
 
 def test_a_queued_error_is_raised():
     generator, link, said = prepared("keysight-33500")
-    link.expect(*script(f"{said['off']} | {said['square']}"))
-    link.expect(*script('SYST:ERR? -> -222,"Data out of range" | SYST:ERR? -> +0,"No error"'))
+    clear = 'SYST:ERR? -> +0,"No error"'
+    attempt = f'{said["square"]} | SYST:ERR? -> -222,"Data out of range" | {clear}'
+    link.expect(*script(f"{said['off']} | {attempt} | {clear} | {attempt}"))
     with pytest.raises(InstrumentError, match="-222"):
         generator.periodic("square", low=1, high=2, frequency=1.2, duty=0.3)
 
@@ -185,7 +204,7 @@ def test_the_query_delay_is_configurable():
 
 
 def conversation(*exchanges, model="keysight-33500"):
-    link = Transcript((b"*IDN?\n", b"Agilent,33522B\n"), *exchanges)
+    link = Transcript(*[(b"*IDN?\n", b"Agilent,33522B\n")] * 2, *exchanges)
     talk = Conversation(link, load_dialect(model), 0.0)
     talk.identify()
     return talk
@@ -207,7 +226,7 @@ def test_a_reply_in_pieces_is_joined():
 
 def test_a_late_reply_is_reported_and_does_not_answer_the_next_query():
     talk = conversation(
-        (b"OUTP1?\n", b"0\n", 2.0), (b"*IDN?\n", b"Agilent,33522B\n", 0.6), (b"OUTP1?\n", b"1\n")
+        (b"OUTP1?\n", b"0\n", 2.0), (b"\n*IDN?\n", b"Agilent,33522B\n", 0.6), (b"OUTP1?\n", b"1\n")
     )
     with pytest.raises(InstrumentError, match="does not answer OUTP1"):
         talk.confirm("output", "off")
@@ -216,9 +235,8 @@ def test_a_late_reply_is_reported_and_does_not_answer_the_next_query():
 
 
 def test_an_unsure_query_without_an_answer_only_warns():
-    talk = conversation(
-        *script('SOUR1:VOLT:UNIT? | *IDN? -> Agilent,33522B | SYST:ERR? -> -113,"x" | SYST:ERR? -> 0,"x"')
-    )
+    unanswered = [b"SOUR1:VOLT:UNIT?\n", (b"\n*IDN?\n", b"Agilent,33522B\n")]
+    talk = conversation(*[*unanswered, *script('SYST:ERR? -> -113,"x" | SYST:ERR? -> 0,"x"')] * 2)
     talk.confirm("unit", "vpp")
     assert "unit is unconfirmed" in talk.warnings[0] and "unit" not in talk.settings
 
@@ -232,8 +250,8 @@ def test_very_small_and_very_large_values_survive(value):
 
 
 def test_the_utg2025a_speaks_uci_and_is_marked_unverified():
-    link = Transcript((b"IDN?", b"UTG2025A"))
-    for address, value in [(b"0x8001", 0), (b"0x8004", 1000), (b"0x8000", 0)]:
+    link = Transcript(*[(b"IDN?", b"UTG2025A")] * 2)
+    for address, value in [(b"0x8001", 0), (b"0x8004", 1000), (b"0x8003", 0), (b"0x8000", 0)]:
         link.expect(
             b"wp@CH:0@addr:%s@v:%d;" % (address, value),
             (b"rp@CH:0@addr:%s;" % address, struct.pack("<d", value)),

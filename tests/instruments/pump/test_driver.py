@@ -34,8 +34,10 @@ def test_power_from_software_keeps_its_fraction():
 
 
 def test_the_pressure_loop_and_the_analog_input_use_the_boards_unit():
-    link = Transcript(*written("10,1", "13,5"), (b"#R58\n", b"#R58,3\n"), *written("23,0", "12,0", "14,7.5"))
-    link.expect((b"#R15\n", b"#R15,10.000\r\n"), b"#W23,12.5\n", *written("28,0", "29,26", "12,3"))
+    link = Transcript(
+        *written("10,1", "13,5"), *[(b"#R58\n", b"#R58,3\n")] * 2, *written("23,0", "12,0", "14,7.5")
+    )
+    link.expect(*[(b"#R15\n", b"#R15,10.000\r\n")] * 2, b"#W23,12.5\n", *written("28,0", "29,26", "12,3"))
     pump = DiscPump(link)
     pump.use_pressure_loop(proportional=7.5)
     pump.set_pressure(12_500)
@@ -61,15 +63,15 @@ def test_stream_lines_and_other_answers_do_not_pass_for_the_answer():
 
 
 def test_a_stop_is_repeated_until_it_is_confirmed():
-    link = Transcript(b"#W0,0\n", b"#R0\n", b"#W0,0\n", (b"#R0\n", b"#R0,1\n"), *written("0,0"))
+    link = Transcript(b"#W0,0\n", b"#R0\n", b"#R0\n", b"#W0,0\n", (b"#R0\n", b"#R0,1\n"), *written("0,0"))
     DiscPump(link).stop()
     link.assert_finished()
     with pytest.raises(InstrumentError, match="cut its power"):
-        DiscPump(Transcript(*[b"#W0,0\n", b"#R0\n"] * 4)).stop()
+        DiscPump(Transcript(*[b"#W0,0\n", b"#R0\n", b"#R0\n"] * 4)).stop()
 
 
 def test_a_value_that_the_board_changed_or_cannot_take_is_an_error():
-    pump = DiscPump(Transcript(b"#W1,1400\n", (b"#R1\n", b"#R1,1000\n")))
+    pump = DiscPump(Transcript(*[b"#W1,1400\n", (b"#R1\n", b"#R1,1000\n")] * 3))
     with pytest.raises(InstrumentError, match="holds 1000"):
         pump.limit_power(1.4)
     with pytest.raises(InputError, match="power"):

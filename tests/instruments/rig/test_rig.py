@@ -12,6 +12,7 @@ from instruments.simulated.bench import SimulatedBench
 
 PUMP = '[pump]\nresource = "ASRL/none/a::INSTR"\n'
 LOGGER = '[logger]\nresource = "ASRL/none/b::INSTR"\n'
+SEVERAL = '[[logger]]\nresource = "ASRL/none/b::INSTR"\ncolumns = ["time:ms", "pressure:kPa"]\n'
 GENERATOR = '[generator]\nmodel = "keysight-33500"\nresource = "ASRL/none/c::INSTR"\n'
 
 
@@ -38,9 +39,16 @@ def test_the_stored_samples_of_version_1_open():
         (LOGGER + 'columns = ["time:ms", "pressure"]', "needs a unit of its kind"),
         (LOGGER + 'columns = ["=cmd:V"]', "name of its own"),
         (PUMP + LOGGER.replace("/b", "/a") + 'columns = ["ppg"]', "same resource"),
-        (LOGGER + 'columns = ["pressure:kPa"]\n[bmp388]\nbus = 1', "gives pressure too"),
+        (LOGGER + 'columns = ["pressure:kPa"]\n[bmp388]\nbus = 1\nrole = "gauge"', "gives pressure too"),
+        (PUMP + 'pressure_unit = "mm"', "not a unit of pressure"),
+        (LOGGER + "scale = { pressure = [1, 0] }", "need columns"),
+        (LOGGER + "colums = []", "logger.colums: unknown key"),
+        (SEVERAL + SEVERAL.replace("/b", "/c"), "two loggers or nodes give pressure"),
+        (SEVERAL + SEVERAL.replace("/b", "/c") + "baud = 0", "logger.2.baud"),
+        (LOGGER + 'columns = ["time:ms"]\nnodes = { 1 = ["ppg"] }', "a gateway needs"),
+        (LOGGER + 'columns = ["node", "time:ms"]\nnodes = { 1 = ["ppg"], 01 = ["ecg"] }', "same address"),
     ],
-    ids=range(11),
+    ids=range(18),
 )
 def test_a_bad_rig_file_is_refused_in_one_line(cli, tmp_path, text, cause):
     (tmp_path / "rig.toml").write_text(text)

@@ -1,6 +1,7 @@
 """Register values and frames from TI's and Bosch's documents and from published captures."""
 
 import math
+import re
 
 import numpy as np
 import pytest
@@ -69,7 +70,14 @@ def test_settings_keep_the_clock_rules(frequency, clock, rate, channels):
 
 
 @pytest.mark.parametrize(
-    "change", [{"capacitance": 1e-12}, {"rate": 1e6}, {"clock": 50e6}, {"parallel_resistance": 10}]
+    "change",
+    [
+        {"capacitance": 1e-12},
+        {"rate": 1e6},
+        {"clock": 50e6},
+        {"parallel_resistance": 240},
+        {"parallel_resistance": 500, "channels": 2},
+    ],
 )
 def test_impossible_settings_are_refused(change):
     with pytest.raises(InputError, match="LDC1612"):
@@ -95,16 +103,53 @@ def test_the_ldc_is_set_up_asleep_and_read_status_first_at_its_own_pace():
 
 
 @pytest.mark.parametrize(
-    "changes", [{0: "12CC"}, {0x18: "0448"}, {0: "0FFF", 1: "FFFF"}, {0: "0000", 1: "0000"}], ids=str
+    "changes",
+    [{0: "22CC"}, {0: "52CC"}, {0x18: "0848"}, {0: "0FFF", 1: "FFFF"}, {0: "0000", 1: "0000"}],
+    ids=str,
 )
 def test_a_flagged_or_out_of_range_result_is_no_value(changes):
     rows, _, _ = ldc_reading(changes)
     assert rows and np.isnan(np.array(rows)[:, 1:]).all()
 
 
+@pytest.mark.parametrize(
+    ("changes", "cure"),
+    [
+        ({0x18: "0248"}, "too low.*high-current"),
+        ({0x18: "0448"}, "too high.*lower"),
+        ({0: "12CC"}, "low.*high"),
+    ],
+)
+def test_values_under_an_amplitude_warning_are_kept_and_flagged_with_the_cure(changes, cure):
+    rows, _, sensor = ldc_reading(changes)
+    assert np.array(rows)[:, 2] == pytest.approx(7000000.030, abs=1e-3)
+    ((warning, spans),) = sensor.flagged.items()
+    assert re.search(cure, warning) and spans == [[rows[0][0], rows[-1][0]]]
+
+
+@pytest.mark.parametrize(
+    ("tank", "status", "config"),
+    [
+        ({"parallel_resistance": 500}, "0048", "1641"),
+        ({"parallel_resistance": 1000}, "0048", "1601"),
+        ({}, "0248", "1641"),
+        ({}, "0048", "1601"),
+        ({"high_current": False}, "0248", "1601"),
+    ],
+)
+def test_a_lossy_coil_gets_the_high_current_drive(tank, status, config):
+    chip = Memory({0x7E: "5449", 0x7F: "3055", 0x18: status})
+    read = chip.read  # left to itself, this chip finds the strongest drive
+    chip.read = lambda register, count: (
+        b"\x07\xc0" if (register, read(register, 2)) == (0x1E, bytes(2)) else read(register, count)
+    )
+    Ldc1612(chip, plan_ldc(inductance=747e-9, capacitance=680e-12, rate=100, **tank))
+    assert chip.writes[-1] == (0x1A, config)
+
+
 def test_a_bus_error_or_an_old_result_is_no_sample():
     rows, _, sensor = ldc_reading({0x01: ""})
-    assert not rows and sensor.mishaps["bus errors"] >= 10
+    assert not rows and sensor.fault_counts["bus errors"] >= 10
     assert not ldc_reading({0x18: "0000"})[0]
 
 

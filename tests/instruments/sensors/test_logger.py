@@ -16,7 +16,7 @@ COLUMNS = ["time:ms", "pressure:kPa"]
 def read(*chunks, columns=COLUMNS, **options):
     link = Transcript()
     logger, rows = LineLogger(link, columns, **options), []
-    for chunk in (b"99,9\n", *chunks):
+    for chunk in (b"9,99,9\n", *chunks):
         link.feed(chunk)
         link.clock.sleep(0.01)
         rows += logger.read()
@@ -43,7 +43,7 @@ def test_banners_and_damaged_lines_are_counted_and_never_become_samples():
     rows, logger = read(b"start!\ntime,p\n10,1\n20,230,3\n40\n5\xff0,5\n60,\n70,ovf\n80,nan\n")
     assert [row[0] for row in rows] == pytest.approx([0.01, 0.06, 0.07, 0.08])
     assert math.isnan(rows[1][1]) and rows[2][1] == math.inf and math.isnan(rows[3][1])
-    assert logger.mishaps["lines that did not fit the columns"] == 5
+    assert logger.fault_counts["lines that did not fit the columns"] == 5
 
 
 @given(st.lists(st.integers(0, 200), max_size=12))
@@ -61,12 +61,29 @@ def test_it_does_not_matter_where_the_stream_is_cut(cuts):
         ([2**32 - 15, 2**32 - 5, 5, 15], [0, 10, 20, 30]),
         ([5000, 5010, 0, 10, 20], [0, 10, 30, 40, 50]),
         ([0, 10, 9000, 9010], [0, 10, 9000, 9010]),
+        ([5000, 5010, 5920, 5030, 5040], [0, 10, 30, 40]),
     ],
-    ids=["lost digits", "added digits", "wrap", "restart", "gap"],
+    ids=["lost digits", "added digits", "wrap", "restart", "gap", "wrong digit"],
 )
 def test_time_runs_forward(stamps, times):
     rows, _ = read(*(b"%d,1\n" % stamp for stamp in stamps))
     assert [(row[0] - rows[0][0]) * 1e3 for row in rows] == pytest.approx(times, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("lines", "lost"),
+    [
+        ([(254, 0), (255, 10), (0, 20), (1, 30)], 0),
+        ([(253, 0), (254, 10), (1, 40), (2, 50)], 2),
+        ([(1, 0), (2, 10), (93, 20), (4, 30)], 0),
+        ([(1, 0), (2, 10), (2, 10), (3, 20), (4, 30)], 0),
+        ([(1, 0), (2, 10), (3, 500), (4, 510)], 0),
+    ],
+    ids=["wrap", "two lost", "garbled number", "sent twice", "a pause"],
+)
+def test_sequence_numbers_count_the_lost_samples(lines, lost):
+    rows, logger = read(*(b"%d,%d,1\n" % line for line in lines), columns=["sequence", *COLUMNS])
+    assert len(rows) == 4 and logger.lost == lost
 
 
 def test_raw_counts_are_scaled_and_a_field_can_be_skipped():

@@ -14,6 +14,13 @@ def test_dividers_obey_the_clock_rules(frequency, clock, channels):
     assert input_divider >= 2 or frequency < 8.75e6
 
 
+def test_the_offset_register_is_subtracted_from_the_result():
+    """By the datasheet, f = 2 * 20 MHz * (DATA / 2^28 + OFFSET / 2^16): here 40 MHz * (1/8 + 1/16) = 7.5 MHz."""
+    settings = {"clock": 40e6, "input_divider": 2, "reference_divider": 2, "offset": 0x1000}
+    assert tank.frequency_from_code(code=2**25, **settings) == 7.5e6
+    assert tank.code_from_frequency(frequency=7.5e6, **settings) == 2**25
+
+
 def test_conversion_times():
     assert ldc.conversion_time(rcount=0x04D6, reference=20e6) == pytest.approx(0.9906e-3)
     assert ldc.conversion_time(rcount=0xFFFF, reference=40e6) == pytest.approx(26.214e-3, rel=1e-4)

@@ -23,7 +23,7 @@ class PumpStream(Sensor):
 
     def read(self) -> list[Row]:
         readings = self._pump.readings()
-        times = self._arrivals.stamp(len(readings))
+        times = self._arrivals.times(len(readings))
         return [
             (time, line.pressure, line.setpoint * line.enabled)
             for time, line in zip(times, readings, strict=True)

@@ -143,7 +143,7 @@ class Ldc1612Evm(LdcChip):
         elif (now := self._board.clock.now()) > self._start_again:
             self._start_again = now + REPLY_TIME
             self._board.start_stream()
-        return self._rows(self._arrivals.stamp(len(words)), words)
+        return self._rows(self._arrivals.times(len(words)), words)
 
     def _frames(self, data: bytes) -> list[list[int]]:
         """Find frames by header and CRC. A damaged one keeps its place in time, with the chip's code for no result."""

@@ -83,7 +83,7 @@ class LineLogger(Sensor):
         time = [column for column in parsed if column.name == "time"]
         self._fields = [(c.place, c.gain, c.offset) for c in (*time, *(c for c in parsed if c not in time))]
         self._sequence = list(self.channels).index("sequence") + 1 if "sequence" in self.channels else None
-        self._stamps = BoardClock(self, time[0].gain, self._sequence) if time else None
+        self._board_clock = BoardClock(self, time[0].gain, self._sequence) if time else None
         self._arrivals = ArrivalTimes(link.clock)
         self._joined_midway = True
 
@@ -98,27 +98,27 @@ class LineLogger(Sensor):
 
     def drop_sequence(self) -> None:
         """Use the sequence numbers for counting losses only, and leave them out of the rows."""
-        if self._stamps:
+        if self._board_clock:
             self.channels.pop("sequence", None)
 
     def restart(self) -> None:
         super().restart()
         self._arrivals.restart()
         self._joined_midway = True
-        if self._stamps:
-            self._stamps.restart()
+        if self._board_clock:
+            self._board_clock.restart()
 
     def read(self) -> list[Row]:
         lines = self._lines.split(self._link.read())
         if self._joined_midway and lines:  # the first line may have lost its leading digits
             lines, self._joined_midway = lines[1:], False
         rows = [row for row in map(self._parse, lines) if row]
-        if self._stamps:
-            rows = self._stamps.place(rows, self._link.clock.now())
+        if self._board_clock:
+            rows = self._board_clock.place(rows, self._link.clock.now())
             if (place := self._sequence) and "sequence" not in self.channels:
                 return [row[:place] + row[place + 1 :] for row in rows]
             return rows
-        return [(time, *row) for time, row in zip(self._arrivals.stamp(len(rows)), rows, strict=True)]
+        return [(time, *row) for time, row in zip(self._arrivals.times(len(rows)), rows, strict=True)]
 
     def _parse(self, line: bytes) -> Row | None:
         fields = line.split(b",")

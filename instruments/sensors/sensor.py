@@ -114,7 +114,7 @@ class ArrivalTimes:
         self._last = self._arrived = self._start = self._clock.now()
         self._count = -1
 
-    def stamp(self, count: int) -> list[float]:
+    def times(self, count: int) -> list[float]:
         """Times for `count` samples that have just arrived."""
         if not count:
             return []

@@ -197,6 +197,14 @@ def test_the_live_plot_reads_and_draws_a_bounded_part(tmp_path, monkeypatch):
     assert len(time) <= 4000 and 14 < time[0] < 15.5 and 19.99 < time[-1] < 20
 
 
+def test_the_manuals_script_runs(tmp_path, monkeypatch, capsys):
+    page = (ROOT / "docs/rig.md").read_text(encoding="utf-8").partition("## From Python")[2]
+    monkeypatch.chdir(tmp_path)
+    exec(page.partition("```python")[2].partition("```")[0], {})
+    swings = [float(line.split()[-2]) for line in capsys.readouterr().out.splitlines()]
+    assert 1e-8 < swings[0] < swings[1] < 3e-8
+
+
 def test_the_example_runs(tmp_path, monkeypatch, capsys):
     script = ROOT / "examples/automate_rig.py"
     monkeypatch.chdir(tmp_path)

@@ -96,7 +96,7 @@ def test_bursts_of_unstamped_samples_get_even_times():
     arrivals, times = ArrivalTimes(clock), []
     for _ in range(400):
         clock.sleep(0.05)
-        times += arrivals.stamp(int((clock.now() - rng.uniform(0, 0.016)) * 300) - len(times))
+        times += arrivals.times(int((clock.now() - rng.uniform(0, 0.016)) * 300) - len(times))
     settled = np.array(times[900:])
     assert np.diff(settled) == pytest.approx(1 / 300, rel=0.03)
     assert settled == pytest.approx(np.arange(901, len(times) + 1) / 300, abs=0.016)

@@ -35,5 +35,7 @@ def command(
         from experiments.plots.style import save_figure
 
         save_figure(tensile_figure(fit), plot, inputs=[table])
-    summary = fit.summary() | ({"slack_mm": fit.slack * length * 1e3} if length else {})
+    summary = fit.summary()
+    if length:
+        summary["slack_mm"] = fit.slack * length * 1e3
     emit(summary | {"warnings": test.warnings + summary["warnings"]}, as_json)

@@ -110,8 +110,12 @@ def _code_rows(raw: Floats, suspect: np.ndarray, before: Floats) -> np.ndarray:
     after = len(before) + np.searchsorted(good, rows)
     jumps = np.abs(readings.take([after - 1, after], mode="clip") - codes)
     jump = np.where(rare, jumps.max(axis=0), jumps.min(axis=0))
-    saturated = (codes == _INT16_FLOOR) & (readings.min() > _INT16_FLOOR)
-    return rows[saturated | (jump > _JUMP * np.maximum(large_step, np.abs(codes) / 100))]
+    is_code = jump > _JUMP * np.maximum(large_step, np.abs(codes) / 100)
+    # A square wave or a short table jumps as far. There a code shows by its range, or by its decimals.
+    beyond = np.maximum(readings.min() - codes, codes - readings.max())
+    is_code |= rare & (beyond > np.maximum(np.ptp(readings) / 10, np.abs(codes) / 100))
+    is_code |= rare & (codes != codes.round(3)) & (readings == readings.round(3)).all()
+    return rows[is_code | ((codes == _INT16_FLOOR) & (beyond > 0))]
 
 
 def _passes_through_zero(values: Floats) -> bool:

@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import partial
 
@@ -12,7 +13,7 @@ from phantom.io.tables.text.cells import EMPTY, NUMBER, SPACES, TEXT, join_thous
 from phantom.io.tables.text.chunks import MAX_LINE_BYTES
 from phantom.io.tables.text.delimited import describe_columns, find_late_numbers, takes_turns, whole_rows
 from phantom.io.tables.text.labelled import open_labelled
-from phantom.io.tables.text.layout import AFTER_STAMP, COMMENT, Layout, find_layout
+from phantom.io.tables.text.layout import AFTER_STAMP, COMMENT, NO_STAMP, Layout, find_layout
 from phantom.io.tables.text.rows import RowReader
 from phantom.io.tables.text.stamps import WITHIN_LINE
 
@@ -97,33 +98,34 @@ def _form(line: str) -> str:
 
 def _set_stamps_apart(pattern: re.Pattern[str], text: str) -> str:
     text, stamps = pattern.subn(rf"\1{AFTER_STAMP}", text)
-    return text if stamps == text.count("\n") else _UNSTAMPED_ROW.sub(AFTER_STAMP, text)
+    return text if stamps == text.count("\n", 0, -1) + 1 else _UNSTAMPED_ROW.sub(NO_STAMP, text)
 
 
 def _with_thousands_joined(layout: Layout, lines: list[str], options: ParseOptions) -> Layout:
     """The true layout where commas set off both cells and thousands, as in '0.00,1,000.02' under two names."""
-    top = layout.start if layout.header_line is None else layout.header_line + 1
+    top = 0 if layout.header_line is None else layout.header_line + 1
     rows = {
         number: line.rstrip(", ")
         for number, line in enumerate(lines)
         if number >= top and re.match(r"\s*[-+]?\d", line) and '"' not in line
     }
-    widths = [line.count(",") + 1 for line in rows.values()]
-    width = len(layout.names) or min(widths, default=0)
+    widths = Counter(line.count(",") + 1 for line in rows.values())
+    common = [width for width, count in widths.items() if count >= max(3, len(rows) / 20)]
+    width = len(layout.names) or min(common, default=layout.usual)
     joined = {
         number: join_thousands(line, width) for number, line in rows.items() if line.count(",") >= width
     }
-    if sum(map(bool, joined.values())) <= 0.9 * len(joined) or (not layout.names and len(joined) < 3):
+    padded = sum(bool(re.search(r"(?:^|,)-?[1-9]\d{0,2},0\d\d(?!\d)", rows[number])) for number in joined)
+    mendable = sum(map(bool, joined.values())) > 0.9 * len(joined)
+    if not (mendable or padded > 2) or (not layout.names and len(common) < 2):
         return layout
-    certain = len(joined) < 0.9 * len(rows) or any(
-        re.search(r"\d,0\d\d\b", rows[number]) for number in joined
-    )
-    if not layout.names or not (certain or options.decimal == "."):
+    mendable = mendable and bool(layout.names)
+    if not (mendable and (padded or len(joined) < 0.9 * len(rows) or options.decimal == ".")):
         if options.asks_for(str(width + 1)):
             return layout
-        mend = "add --decimal . if so" if layout.names else "save it with semicolons, or give it a header"
+        mend = "add --decimal . if so" if mendable else "save it with semicolons, or with no thousands marks"
         raise InputError(
-            f"commas seem to set off both cells and thousands, as in {quoted(rows[min(joined)])}; {mend}"
+            f"commas seem to set off both cells and thousands, as in {quoted(rows[max(joined)])}; {mend}"
         )
     mended = find_layout([joined.get(number) or line for number, line in enumerate(lines)], ",")
     return mended or layout
@@ -243,4 +245,6 @@ def _settings(preamble: list[str]) -> dict[str, str]:
     for line in preamble[:500]:
         if match := re.search(r"(?i)([\d.,]+ ?\w+) ?(?:/|per) ?sample\b", line[:500]):
             found.setdefault("sample interval", match[1])
+        if match := re.search(r"(?i)([\d.,]+) ?samples ?(?:/|per) ?s(?:ec|econd)?\b", line[:500]):
+            found.setdefault("sample rate", f"{match[1]} Hz")
     return found

@@ -36,7 +36,7 @@ def choose_clocks(plan: ColumnPlan, table: Table, first: Block, options: ReadOpt
     if main:
         _add(plan, table, main.index, main.unit, main.channel)
     elif stated:
-        index = min(stated, key=lambda index: _rank(plan, table, index))
+        index = min(stated, key=lambda index: _rank(plan, table, index, first[index]))
         _add(plan, table, index, stated[index], "time")
     plan.own_clocks = {
         index: column.clock
@@ -140,12 +140,15 @@ def _rises(values: np.ndarray) -> bool:
     return bool((steps > 0).any() and np.mean(steps >= 0) > 0.9)
 
 
-def _rank(plan: ColumnPlan, table: Table, index: int) -> tuple[bool, bool, bool, int]:
-    """The instrument's own count of time is better than the computer's."""
+def _rank(
+    plan: ColumnPlan, table: Table, index: int, values: np.ndarray
+) -> tuple[bool, bool, bool, bool, int]:
+    """The instrument's own count of time is better than the computer's, unless it is only a second's fraction."""
     column, heading = table.columns[index], plan.headings[index]
     host = column.kind == "stamp" or bool(_HOST.search(column.heading))
     return (
         heading.channel == "interval" and not heading.name.lower().startswith("evm"),
+        heading.unit == "ms" and np.nanmax(values) < 1000 and np.count_nonzero(np.diff(values) < 0) > 1,
         host,
         heading.strength < 2,
         index,

@@ -22,7 +22,7 @@ from phantom.io.tables.table import (
     check_width,
     table_of_signals,
 )
-from phantom.io.tables.text.cells import NUMBER, kind_of, split
+from phantom.io.tables.text.cells import NUMBER, split, trimmed
 from phantom.io.tables.text.delimited import whole_rows
 from phantom.io.tables.text.even_time import EvenTime, clock_times_as_seconds
 from phantom.io.tables.text.layout import Layout
@@ -32,6 +32,7 @@ MATLAB_NAMES = {"data", "labels", "units", "isi", "isi_units"}
 
 _INTERVAL = re.compile(r'"?(\d[\d.,eE+-]* ?\w+)/sample')
 _CHANNEL_COUNT = re.compile(r'"?(\d{1,4}) channels?\b')
+_COUNT = r"([1-9]\d{0,11}|[1-9]\d{0,2}(?:[,. ]000)+)(?:[.,]0{1,2})?(?: samples)?"
 _REVISIONS = range(30, 256)  # of the .acq format, which starts at 30
 
 
@@ -50,22 +51,18 @@ def open_biopac(lines: list[str], chunks: Iterator[str], options: ParseOptions, 
         (n + 1, int(match[1])) for n, line in enumerate(lines) if (match := _CHANNEL_COUNT.match(line))
     )
     check_width(count)
-    below = [
-        (n, line)
-        for n, line in enumerate(lines[top + 2 * count :][:60], top + 2 * count)
-        if re.search(r"\d", line)
-    ]
+    below = list(enumerate(lines[top + 2 * count :][:60], top + 2 * count))
+    named = next((place for place, (_, line) in enumerate(below) if re.search(r"(?i)\bCH\d", line)), None)
+    below = [(n, line) for n, line in below[named:] if re.search(r"\d", line)]
     if not below or not count:
         raise InputError("it is a Biopac export with no rows")
     separator = next((mark for mark in "\t;," if mark in below[0][1]), "\t")
     said = [line.strip(f'{separator}" ') for line in lines[top : top + 2 * count]]
     columns = [Column(name, unit) for name, unit in zip(said[::2], said[1::2], strict=True)]
-    rows = [(n, split(line.rstrip(f"{separator} "), separator)) for n, line in below]
-    labels = rows.pop(0)[1] if re.search(r"CH\d", below[0][1]) else []
+    rows = [(n, trimmed(split(line, separator))) for n, line in below]
+    labels = [] if named is None else rows.pop(0)[1]
     width = len(labels) or max(len(cells) for _, cells in rows)
-    if width not in (count, count + 1) or any(
-        len(cells) > width and kind_of(cells[-1]) == NUMBER for _, cells in rows[1:3]
-    ):
+    if width not in (count, count + 1) or any(len(cells) > width for _, cells in rows[1:3]):
         raise InputError(f"its head names {count} channels, which do not match the cells of its rows")
     timed = width > count
     promised = _sample_count(rows[0][1], timed) if rows and labels else None
@@ -98,8 +95,9 @@ def open_biopac(lines: list[str], chunks: Iterator[str], options: ParseOptions, 
 
 def _sample_count(cells: list[str], timed: bool) -> int | None:
     """The largest count in the line under 'CH1 CH2', or None where that line is already a row."""
-    counts = [re.fullmatch(r"([1-9]\d{0,11})(?: samples)?", cell) for cell in cells if cell]
-    numbers = [int(match[1]) for match in counts if match]
+    # A spreadsheet may have saved 1000 again as 1,000 or 1000.0.
+    counts = [re.fullmatch(_COUNT, cell) for cell in cells if cell]
+    numbers = [int(re.sub(r"\D", "", match[1])) for match in counts if match]
     if (
         not numbers
         or len(numbers) < len(counts)

@@ -25,7 +25,7 @@ from phantom.io.tables.table import (
     quoted,
     table_of_signals,
 )
-from phantom.io.tables.text.cells import NUMBER, TEXT, split
+from phantom.io.tables.text.cells import NUMBER, TEXT, split, trimmed
 from phantom.io.tables.text.delimited import whole_rows
 from phantom.io.tables.text.even_time import EvenTime, clock_times_as_seconds
 from phantom.io.tables.text.layout import Layout
@@ -36,9 +36,11 @@ MATLAB_NAMES = {"data", "datastart", "dataend", "samplerate", "titles"}
 Head = dict[str, list[str]]
 
 _HEAD_LINE = re.compile(r'"?(?:Interval|ChannelTitle)="?([\t,;])')
-_HEAD_LINES = re.compile(r'(^(?:"?[A-Za-z]+=.*\n)+)', re.MULTILINE)
+_HEAD_LINES = re.compile(r'(^(?:"? ?[A-Za-z]+ ?=.*\n)+)', re.MULTILINE)
+_ROW = re.compile(r'^[ "]*(?:[-+.,]?\d|NaN)', re.MULTILINE)
 _COMMENT = re.compile(r"#(?:\*|\d+)(?: .*)?$", re.MULTILINE)
 _DATE = re.compile(r"\d{1,4}([-/.])\w{1,3}\1\d{1,4}")
+_SAMPLE_ROWS = 30  # from which a block's columns are told
 _EXCEL_EPOCH = "1899-12-30"
 _MATLAB_AHEAD_OF_EXCEL = 693_960  # days
 
@@ -71,16 +73,22 @@ def open_labchart(lines: list[str], chunks: Iterator[str], options: ParseOptions
 
 def _pieces(chunks: Iterator[str], separator: str) -> Iterator[tuple[int, Head, str]]:
     """Runs of rows, each with its block's number and head."""
-    number, head, in_head = 0, Head(), False
+    number, head, in_head, rows = 0, Head(), False, ""
     for chunk in chunks:
         for place, piece in enumerate(_HEAD_LINES.split(chunk) if "=" in chunk else [chunk]):
             if place % 2:
+                if rows:
+                    yield number, head, rows
                 number, head = (number, head) if in_head else (number + 1, {})
                 cells = (split(line, separator) for line in piece.splitlines())
-                head, in_head = head | {row[0].rstrip("="): row[1:] for row in cells}, True
-            elif piece.strip(f"{separator} \n"):
-                in_head = False
-                yield number, head, piece
+                head, in_head, rows = head | {row[0].rstrip(" ="): row[1:] for row in cells}, True, ""
+            elif _ROW.search(piece):
+                in_head, rows = False, rows + piece
+                if rows.count("\n", 0, 100_000) >= _SAMPLE_ROWS or len(rows) > 100_000:
+                    yield number, head, rows
+                    rows = ""
+    if rows:
+        yield number, head, rows
 
 
 class _BlockReader:
@@ -92,19 +100,15 @@ class _BlockReader:
         if not self.interval:
             raise InputError("it starts like a LabChart export, but a block's Interval= gives no time")
         self.time_format = next(iter(head.get("TimeFormat", [])), "") or "StartOfBlock"
-        self.date = _number(next(iter(head.get("ExcelDateTime", [])), ""))
+        self.date = _date(_number(next(iter(head.get("ExcelDateTime", [])), "")))
         rows = [
-            split(_COMMENT.sub("", line), separator) for line in text.split("\n", 50)[:50] if line.strip()
+            split(_COMMENT.sub("", line), separator)
+            for line in text.split("\n", _SAMPLE_ROWS)[:_SAMPLE_ROWS]
+            if line.strip()
         ]
         channels = _channels(head)
-        filled = [max((place + 1 for place, cell in enumerate(row) if cell), default=0) for row in rows]
-        width = max(set(filled), key=lambda count: (filled.count(count), count))
-        leading = [
-            Column("date", kind="text") if _DATE.fullmatch(cell) else Column("time", "s", role="time")
-            for cell in rows[filled.index(width)][: max(width - len(channels), 0)]
-        ]
-        if width < len(channels) or len({column.heading for column in leading}) < len(leading):
-            raise InputError(f"its head names {len(channels)} channels, but its rows have {width} cells")
+        leading = _leading_columns(rows, len(channels), self.interval)
+        width = len(leading) + len(channels)
         check_width(width)
         own = leading + channels
         self._timed = any(column.role for column in leading)
@@ -124,9 +128,7 @@ class _BlockReader:
     def __call__(self, text: str) -> tuple[Block, np.ndarray]:
         """The columns, with time as the block counts it, and each row's comment."""
         if "#" in text:
-            text = _COMMENT.sub(
-                lambda comment: comment[0].replace(self.separator, " ").replace('"', ""), text
-            )
+            text = _COMMENT.sub(self._as_one_cell, text)
         *block, comments = self._rows(clock_times_as_seconds(text, self.separator, self._decimal))
         if self._timed:
             block[self.time_index] = self._time.from_column(block[self.time_index])
@@ -134,13 +136,34 @@ class _BlockReader:
             block.append(self._time.counted(len(comments)))
         return block, comments
 
+    def _as_one_cell(self, comment: re.Match[str]) -> str:
+        apart = comment.string[comment.start() - 1] != " "
+        return self.separator * (not apart) + comment[0].replace(self.separator, " ").replace('"', "")
+
+
+def _leading_columns(rows: list[list[str]], channels: int, interval: float) -> list[Column]:
+    """The time and date columns, which have no titles. They are the cells that a row has beyond its channels."""
+    filled = [len(trimmed(row)) for row in rows]
+    width = max(set(filled), key=lambda count: (filled.count(count), count))
+    row = rows[filled.index(width)]
+    # An empty last channel must not make the time pass for the first one.
+    dates = [bool(_DATE.fullmatch(cell)) for cell in row[:2]]
+    times = [_number(other[dates[0]]) for other in rows if len(other) > dates[0]]
+    steps = np.diff([time for time in times if time is not None])
+    timed = len(steps) > 2 and np.allclose(steps, interval, rtol=1e-3, atol=0)
+    count = max(width - channels, any(dates) + timed)
+    leading = [
+        Column("date", kind="text") if date else Column("time", "s", role="time") for date in dates[:count]
+    ]
+    if len(row) < count + channels or len({column.heading for column in leading}) < count:
+        raise InputError(f"its head names {channels} channels, but its rows have {width} cells")
+    return leading
+
 
 def _channels(head: Head) -> list[Column]:
     """A channel whose UnitName is `*` has no units conversion, and is in the unit of its Range."""
     titles, ranges, units = (head.get(key, []) for key in ("ChannelTitle", "Range", "UnitName"))
-    count = max(
-        (place + 1 for cells in (titles, ranges) for place, cell in enumerate(cells) if cell), default=0
-    )
+    count = max(len(trimmed(titles)), len(trimmed(ranges)))
     if not count:
         raise InputError("it starts like a LabChart export, but a block has neither ChannelTitle= nor Range=")
     columns = []
@@ -153,10 +176,13 @@ def _channels(head: Head) -> list[Column]:
 
 def _number(text: str) -> float | None:
     try:
-        value = float(text.replace(",", "."))
+        return float(text.replace(",", "."))
     except ValueError:
         return None
-    return value if 1 < value < 100_000 else None
+
+
+def _date(excel_days: float | None) -> float | None:
+    return excel_days if excel_days and 1 < excel_days < 100_000 else None
 
 
 def _iso(excel_days: float) -> str:
@@ -286,7 +312,7 @@ def labchart_from_matlab(variables: Mapping[str, Any], sheet: str | None, notes:
         raise InputError(f"it has no block {sheet!r}; they count from 1" if sheet else "it has no samples")
     placing, began = _Placing(notes), {}
     for b in chosen:
-        began[b] = placing.shift(dates[b] if b < len(dates) else None, 0.0)
+        began[b] = placing.shift(_date(dates[b]) if b < len(dates) else None, 0.0)
         placing.end = began[b] + ((ends - starts + 1)[present[:, b], b] / rates[present[:, b], b]).max()
     signals = []
     for c, title in enumerate(titles):
@@ -309,6 +335,6 @@ def labchart_from_matlab(variables: Mapping[str, Any], sheet: str | None, notes:
         if block - 1 in began:
             notes.event(began[block - 1] + tick / ticks[block - 1], str(texts[text - 1]))
     table = table_of_signals("LabChart MATLAB", signals, notes)
-    if chosen[0] < len(dates) and (date := _number(str(dates[chosen[0]]))):
+    if chosen[0] < len(dates) and (date := _date(dates[chosen[0]])):
         table.attrs["start_time"] = _iso(date)
     return table

@@ -26,7 +26,7 @@ ERROR_WORD = (
 )
 
 _EXPONENT = r"(?:[eEdD][-+]?[0-9]{1,4})?"
-_PLAIN = rf"[-+]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+){_EXPONENT}"
+_PLAIN = rf"(?:[-+] {{0,8}})?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+){_EXPONENT}"
 _GROUPED = {
     ".": r"[-+]?[1-9][0-9]{0,2}(?:[, '’][0-9]{3})+(?:\.[0-9]*)?",
     ",": r"[-+]?[1-9][0-9]{0,2}(?:[. '’][0-9]{3})+(?:,[0-9]*)?",
@@ -52,6 +52,11 @@ def split(line: str, separator: str) -> list[str]:
     else:
         cells = line.split(None if separator == SPACES else separator)
     return [cell.strip() for cell in cells]
+
+
+def trimmed(cells: list[str]) -> list[str]:
+    """A line's cells without the empty ones at its end."""
+    return cells[: max((place + 1 for place, cell in enumerate(cells) if cell), default=0)]
 
 
 @lru_cache(maxsize=8192)
@@ -132,7 +137,8 @@ def _unusual_numbers(cells: pa.Array, decimal: str | None) -> tuple[np.ndarray, 
     marks = {".": "[, '’]", ",": "[. '’]", None: "[ '’]"}[decimal]
     plain = pc.if_else(grouped, pc.replace_substring_regex(cells, marks, ""), cells)
     valid = pc.match_substring_regex(plain, f"^{_PLAIN}$")
-    plain = pc.replace_substring_regex(pc.utf8_ltrim(pc.replace_substring(plain, ",", "."), "+"), "[dD]", "e")
+    plain = pc.replace_substring_regex(pc.replace_substring(plain, ",", "."), "[dD]", "e")
+    plain = pc.replace_substring_regex(plain, r"^\+| ", "")  # data loggers pad after the sign: '+ 23.5'
     values = _cast(plain, valid)
     hexadecimal = np.flatnonzero(flags(pc.match_substring_regex(cells, f"^{_HEX}$")))
     values[hexadecimal] = [int(cell, 16) for cell in cells.take(hexadecimal).to_pylist()]

@@ -14,6 +14,8 @@ from phantom.io.tables.text.ends import cut_at_end, cut_at_start, states_sizes
 from phantom.io.tables.text.layout import AFTER_STAMP, Layout, cells_of
 
 _KINDS: dict[str, Kind] = {NUMBER: "number", STAMP: "stamp", TEXT: "text"}
+_LOADS = ("pressure", "force", "position")
+_SHORT_TABLE = 50  # rows
 _FEW_WORDS = 3  # an instrument has few words for a failed reading, and a column of labels has many
 _SCOPE_TIMING = re.compile(r"(?i)start$|increment$|t0\b|tinc\b")  # in a Rigol header, above no column
 _REMARKS = re.compile(r"(?i)(labels?|comments?|notes?|remarks?|events?|annotations?)")
@@ -99,7 +101,9 @@ def _aligned(layout: Layout, notes: Notes) -> tuple[list[str], list[str]]:
         )
     mismatch = f"The header has {len(names)} names for {filled} columns"
     times = [index for index, name in enumerate(names) if read_heading(name).channel == "time"]
-    if filled == len(names) + 1 and not times and _is_clock(layout, 0):
+    # In a short table, a column that rises evenly may as well be the steps of a load.
+    stepped = read_heading(names[0]).channel in _LOADS and len(layout.samples) < _SHORT_TABLE
+    if filled == len(names) + 1 and not times and not stepped and _is_clock(layout, 0):
         notes.warn(f"{mismatch}; the first, which rises evenly, was left unnamed.")
         return ["", *names], ["", *units]
     if times and times[0] < filled and _is_clock(layout, times[0], evenly=False):

@@ -11,7 +11,7 @@ from phantom.io.tables.headings import spelled_unit
 from phantom.io.tables.table import Block, Column, Notes, ParseOptions, Table, check_width, quoted
 from phantom.io.tables.text.cells import BLANKS, ERROR_WORD
 from phantom.io.tables.text.ends import cut_at_end
-from phantom.io.tables.text.layout import COMMENT
+from phantom.io.tables.text.layout import COMMENT, NO_STAMP
 from phantom.io.tables.text.stamps import WITHIN_LINE, StampReader
 
 Pattern = tuple[str, ...]  # the words before, between and after a line's numbers
@@ -56,7 +56,7 @@ class _LabelledReader:
         self._flagged: set[int] = set()
 
     def _parse(self, line: str) -> tuple[Pattern, list[str], str]:
-        line = line[:_LONGEST_LINE]
+        line = line[:_LONGEST_LINE].removeprefix(NO_STAMP)
         stamp = _STAMP.search(line) if line.count(":") > 1 else None
         if stamp:
             line = line[: stamp.start()] + "\x1f" + line[stamp.end() :]

@@ -8,9 +8,20 @@ from typing import NamedTuple
 
 from phantom.io.tables.headings import is_unit, read_heading
 from phantom.io.tables.table import check_width
-from phantom.io.tables.text.cells import EMPTY, NUMBER, SPACES, STAMP, TEXT, is_error_word, kind_of, split
+from phantom.io.tables.text.cells import (
+    EMPTY,
+    NUMBER,
+    SPACES,
+    STAMP,
+    TEXT,
+    is_error_word,
+    kind_of,
+    split,
+    trimmed,
+)
 
 AFTER_STAMP = "\x1f"  # stands between a terminal's time stamp and the line, until the separator is known
+NO_STAMP = f"-{AFTER_STAMP}"  # before a row that the terminal gave none
 COMMENT = r"\s*(?:#(?!N/A|[A-Z/0]+!)|//|%|;|!)"  # '#N/A' and '#DIV/0!' are cells
 _SEPARATORS = ("\t", ";", ",", "|", SPACES)
 _SAMPLE_CELLS = 20_000
@@ -198,7 +209,7 @@ def _find_lists(layout: Layout, lines: list[str]) -> None:
         match = _LIST_LINE.fullmatch(lines[number][:20_000])
         if not match:
             continue
-        lists = (_trimmed(split(match["list"], mark)) for mark in (layout.separator, *_SEPARATORS))
+        lists = (trimmed(split(match["list"], mark)) for mark in (layout.separator, *_SEPARATORS))
         cells = next((cells for cells in lists if len(cells) in (filled, filled - 1)), [])
         if not cells or NUMBER in map(kind_of, cells):
             continue
@@ -231,19 +242,20 @@ def _as_header(line: str, layout: Layout) -> tuple[list[str], int] | None:
         else line
     )
     filled = len(layout.kinds.rstrip(EMPTY))
-    choices = [_trimmed(split(bare, layout.separator))]
+    choices = [trimmed(split(bare, layout.separator))]
     if layout.separator == SPACES:
         words = re.findall(r"[^\s(\[]+(?:\s*[(\[][^()\[\]]*[)\]])?|[(\[][^()\[\]]*[)\]]", bare[:20_000])
         choices = [re.split(r"\s*[,;\t]\s*|\s{2,}", bare.strip()), words, *choices, ["#", *words]][
             : 3 + (bare != line)
         ]
     elif len(choices[0]) == 1:
-        others = (_trimmed(split(bare, mark)) for mark in _SEPARATORS)
+        others = (trimmed(split(bare, mark)) for mark in _SEPARATORS)
         choices += [
             names for names in others if not any(len(name) > 1 and is_unit(name) for name in names[1:])
         ]
     fitting = [names for names in choices if filled <= len(lead + names) <= len(layout.kinds)]
-    names = lead + (fitting or choices)[0]
+    one_short = [names for names in choices if len(lead + names) == filled - 1]  # time often has no name
+    names = lead + (fitting or one_short or choices)[0]
     kinds = [kind_of(name) for name in names]
     if TEXT not in kinds[len(lead) :] or STAMP in kinds or len(names) > 2 * len(layout.kinds) + 20:
         return None
@@ -261,12 +273,6 @@ def _as_header(line: str, layout: Layout) -> tuple[list[str], int] | None:
 def _are_units(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell and kind_of(cell) != NUMBER]
     return bool(filled) and sum(map(is_unit, filled)) >= len(filled) / 2
-
-
-def _trimmed(cells: list[str]) -> list[str]:
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
 
 
 def _widen(layout: Layout, rows: list[_Row]) -> None:

@@ -79,7 +79,8 @@ class RowReader:
                 stamps = pc.binary_join_element_wise(found[self._dates[index]], stamps, " ")
             seconds = reader(stamps)
             if (unread := np.isnan(seconds)).any():
-                seconds = np.where(unread & flags(pc.not_equal(found[index], "")), np.inf, seconds)
+                blank = flags(pc.is_in(pc.utf8_lower(found[index]), pa.array(cells.BLANKS)))
+                seconds = np.where(unread & ~blank, np.inf, seconds)
             block[index] = seconds
         for index in self._texts:
             block[index] = found[index].to_numpy(zero_copy_only=False)

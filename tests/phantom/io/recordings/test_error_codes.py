@@ -88,3 +88,20 @@ def test_a_map_wins_over_a_column_that_looks_like_text(tmp_path, header, target)
     rows = [f"{n + 1},{'WAIT' if n < 11_000 else 6.5}" for n in range(11_050)]
     recording = read(tmp_path, lines(header, rows), maps=["time=1:ms", f"diameter={target}"])
     assert recording["diameter"].count() == 50
+
+
+@pytest.mark.parametrize("code", [-99.9999, 99.9999])
+def test_a_code_is_found_where_the_signal_jumps_as_far(tmp_path, code):
+    table = [0, code, 100, 150, 200, 250]
+    square = [code if n == 13 else 150.25 * (n // 5 % 2) + n % 3 for n in range(100)]
+    assert empty_rows(read(tmp_path, lines("P_mmHg", map(str, table))), "pressure") == [1]
+    assert empty_rows(read(tmp_path, lines("P_mmHg", map(str, square))), "pressure") == [13]
+
+
+def test_a_data_logger_that_pads_its_signs_and_splits_its_time(tmp_path):
+    cells = ["BURNOUT" if n < 30 else f"+ {20 + n / 10:.1f}" for n in range(100)]
+    rows = [f"2020/01/01 10:00:{n // 10:02},{n % 10 * 100},{cell},- 1.25" for n, cell in enumerate(cells)]
+    recording = read(tmp_path, lines("Date&Time,ms,Temp,CH2", "Time,ms,degC,V", rows))
+    np.testing.assert_allclose(recording["time"], np.arange(100) / 10, atol=1e-6)
+    np.testing.assert_allclose(recording["temperature"][30:], 293.15 + np.arange(30, 100) / 10)
+    assert recording["CH2"].values.tolist() == [-1.25] * 100

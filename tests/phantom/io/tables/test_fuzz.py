@@ -10,12 +10,19 @@ from hypothesis import strategies as st
 
 from phantom.core.errors import InputError
 from tests.phantom.io.tables.test_formats import SCOPES, lvm
+from tests.phantom.io.tables.test_heads import HEADS, SOME_TIMES
+from tests.phantom.io.tables.test_recorders import BIOPAC, LABCHART, labchart
 from tests.phantom.io.tables.test_text import SAVINGS
 from tests.support.logs import lines, read
 
 SEEDS = [
     *SAVINGS.values(),
     *SCOPES.values(),
+    *LABCHART.values(),
+    *BIOPAC.values(),
+    *HEADS.values(),
+    *SOME_TIMES.values(),
+    labchart(comments={3: "\t#* go"}) + labchart("", later=5),
     lvm(("10:00:00", ["\t1\t4", "\t2\t5"]), ("10:00:05", ["\t1\t4", "\t2\t5"]), steps="0.5\t1"),
     lines("Date,Time,P_Pa", [f"03/04/2024,11:59:{n:02}.5 PM,{n}" for n in range(30)]),
     lines("t_ms,a,t_ms,b", [f"{n // 4 * 40},{n},{n * 11},{n}" for n in range(40)]),
@@ -32,6 +39,9 @@ INSERTS = [
     b"9" * 400,
     b"[",
     b" -> ",
+    b"OVER",
+    b"=",
+    b"-99.9999",
 ]
 
 

@@ -25,6 +25,7 @@ HEADS = {
     "interval with its unit in the key": lines("Sampling period (s),0.25", NAMES, UNTIMED),
     "time a sample": lines("0.25 sec/sample", NAMES, UNTIMED),
     "samples a second": lines("# Sampling rate: 4 samples/s", NAMES, UNTIMED),
+    "a bare rate": lines("4 samples/sec", NAMES, UNTIMED),
     "lists": lines("dt = 0.25 s", "Channels: Pressure, Inductance", "Units: mmHg, nH", UNTIMED),
     "lists behind a cell": lines("Rate,4 Hz", "Name,P,L", "Unit,mmHg,nH", "Range,250,2000", UNTIMED),
     "units first": lines("Rate,4 Hz", "Units=,mmHg,nH", "Names=,P,L", UNTIMED),
@@ -50,6 +51,7 @@ def test_what_a_head_states_is_used_and_is_no_sample(tmp_path, way):
     ("header", "rows"),
     [
         (HEADER, UNTIMED),
+        ("pressure [mmHg],diameter [mm]", [f"{20 * n},{6 + n / 10},21.5" for n in range(8)]),
         ("Title,pressure [mmHg],inductance [nH],force [N]", UNTIMED),
         (NAMES, [f"{n % 3}.5,{row}" for n, row in enumerate(UNTIMED)]),
     ],
@@ -106,6 +108,7 @@ def stamped(form, every=1, first=0):
 SOME_TIMES = {
     "a terminal": lines(NAMES, stamped(" -> {p},{h}|{p},{h}", 3)),
     "a terminal, rarely and late": lines(NAMES, stamped(" -> {p},{h}|{p},{h}", 10, 4)),
+    "spaces": lines("P_mmHg L_nH", stamped(" -> {p} {h}|{p} {h}", 3)).rstrip(),
     "labels": lines(stamped(" -> P: {p} mmHg L: {h} nH|P: {p} mmHg L: {h} nH", 3)),
     "empty cells": lines("when," + NAMES, stamped(",{p},{h}|,{p},{h}", 4)),
     "absent cells": lines("when," + NAMES, stamped(",{p},{h}|{p},{h}", 4)),
@@ -147,6 +150,12 @@ def test_commas_for_both_cells_and_thousands(tmp_path, start):
         tmp_path, lines("t_ms,L_nH,F_N", [f"{n}.0,{value:,.2f},1.5" for n, value in enumerate(values)])
     )
     np.testing.assert_allclose(recording["inductance"], values * 1e-9)
+
+
+@pytest.mark.parametrize("form", ["{n}.5,{f:,},100.25", "{t:,},101.5,100.25"])
+def test_thousands_that_can_be_joined_in_two_ways_are_refused(tmp_path, form):
+    rows = [form.format(n=n, t=10 * n, f=7_010_000 + n) for n in range(300)]
+    assert "thousands" in refusal(tmp_path, lines("t_ms,f_Hz,P_mmHg", rows))
 
 
 def test_thousands_that_may_be_a_column_need_the_option(tmp_path):

@@ -1,5 +1,6 @@
 """LabChart and Biopac files, written here after their makers' descriptions and public readers."""
 
+import re
 import struct
 
 import numpy as np
@@ -67,6 +68,11 @@ LABCHART = {
     "quoted titles": labchart(ChannelTitle='"Pressure"\t"Diameter"'),
     "saved again as CSV": labchart("").replace("\t", ",").replace("\n", ",,\r\n"),
     "a comment on the first row": labchart("", comments={0: "\t#* 12:30\t5"}),
+    "a comment after a space": labchart(comments={7: " #* go"}),
+    "an empty last channel": labchart(
+        ChannelTitle="Pressure\tDiameter\tSpare", cells=[row + "\t" for row in CELLS]
+    ),
+    "a blank line in the head": labchart().replace("Range=", "\nRange="),
     "under a title": "Mouse 3\n\n" + labchart(),
 }
 
@@ -129,7 +135,7 @@ def test_a_failed_labchart_sample_keeps_its_place(tmp_path):
     np.testing.assert_allclose(recording["time"], TIME)
 
 
-@pytest.mark.parametrize("titles", ["A\tB\tC\tD", "A"])
+@pytest.mark.parametrize("titles", ["A\tB\tC\tD", "A\tB\tC", "A"])
 def test_labchart_titles_that_do_not_match_the_rows_are_refused(tmp_path, titles):
     assert "but its rows have 3 cells" in refusal(tmp_path, labchart(ChannelTitle=titles, Range=None))
 
@@ -193,6 +199,7 @@ BIOPAC = {
     "minutes, coarsely": biopac("min", 1 / 60, form=".3f"),
     "hours": biopac("hrs", 1 / 3600),
     "an unknown word for the unit": biopac("Zeit", 1e3),
+    "quoted": re.sub(r"[^\t\n]+", r'"\g<0>"', biopac()).replace("\t\n", '\t""\n'),
     "no counts": biopac("sec", 1, counts=""),
     "decimal commas": biopac("sec", 1).replace(".", ","),
     "Student Lab": biopac(

@@ -204,7 +204,7 @@ class DiscPump(Closing):
     def stop(self) -> None:
         """Disable the pump, and confirm it. Safe to repeat."""
         cause = "it still reads as enabled"
-        self._wanted[Register.ENABLED] = 0
+        self._wanted[Register.ENABLED] = 0  # so that a garbled command which enables it is undone
         for _ in range(STOP_TRIES):
             try:
                 self.send(Register.ENABLED, 0)

@@ -83,6 +83,17 @@ def test_a_unit_that_cannot_be_read_is_never_assumed(reply):
     assert pump(pressure_unit="mbar").pressure_unit == pytest.approx(100)
 
 
+def test_a_garbled_command_that_enables_a_stopped_pump_is_undone():
+    clock = idle_clock()
+    board = SimulatedPump(clock.now, 60)
+    pump = DiscPump(SimulatedLink("pump", board, clock))
+    pump.stop()
+    receive, spoiled = board.receive, [b"#W0,1\n"]
+    board.receive = lambda data: receive(spoiled.pop() if spoiled else data)  # "#W10,1" loses a digit
+    pump.use_pressure_loop()
+    assert [on for _, on in board.switched] == [False, True, False]
+
+
 def test_the_streams_checksum_counts_once_the_board_has_shown_it():
     def line(pressure, shown=None):
         body = b"#S1,25,20,21000,0,%s,0,0,"

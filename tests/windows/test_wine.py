@@ -25,17 +25,18 @@ MAIN = "import sys; from experiments.cli.app import main; sys.exit(main())"
 PIPES = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
 
 
-def python(folder, code, *words):
+def python(folder, code, *words, **pipes):
     """A Windows process. Wine turns it into this very process, so signals reach it."""
     environment = os.environ | {"PYTHONPATH": "", "MPLBACKEND": "agg"}
     command = ["wine", f"{HOME}/python/python.exe", "-P", "-c", code, *words]
-    return subprocess.Popen(command, cwd=folder, env=environment, start_new_session=True, **PIPES)
+    return subprocess.Popen(command, cwd=folder, env=environment, start_new_session=True, **PIPES | pipes)
 
 
 @pytest.fixture(scope="module", autouse=True)
 def wine_server():
     """Keeps Wine running, since it renews the links to its COM ports whenever it starts."""
-    with python(HOME, "print(flush=True); input()") as process:
+    # Its server inherits standard error, and would fill a pipe with complaints about pseudo-terminals.
+    with python(HOME, "print(flush=True); input()", stderr=subprocess.DEVNULL) as process:
         process.stdout.readline()
         yield
         process.communicate("\n")

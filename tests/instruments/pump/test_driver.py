@@ -75,7 +75,7 @@ def test_a_value_that_the_board_changed_or_cannot_take_is_an_error():
     with pytest.raises(InstrumentError, match="holds 1000"):
         pump.limit_power(1.4)
     with pytest.raises(InputError, match="power"):
-        pump.limit_power(800)
+        pump.limit_power(1.41)
 
 
 @given(st.floats(-1e9, 1e9))

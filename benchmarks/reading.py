@@ -14,6 +14,10 @@ import pyarrow as pa
 from pyarrow import csv
 
 RATE = 300
+HEADER = b"time [s],pressure [mmHg],inductance [nH],temperature [degC]\n"
+LABCHART = (
+    b"Interval=,0.00333333333333 s\nChannelTitle=,Pressure,Inductance,Temperature\nUnitName=,mmHg,nH,degC\n"
+)
 PANDAS = "import pandas; pandas.read_csv(path)"
 BLOCKS = "from phantom.io.recordings.read import read_blocks\nfor block in read_blocks(path): pass"
 COMMAND = "from experiments.cli.app import main; assert main([{}]) == 0"
@@ -25,11 +29,11 @@ print(*re.findall(r"VmHWM:\\s*(\\d+)", status) or ["nan"], file=sys.stderr)
 """
 
 
-def write_log(path: Path, hours: float, junk_lines: int = 0) -> None:
+def write_log(path: Path, hours: float, junk_lines: int = 0, head: bytes = HEADER) -> None:
     rng, rows = np.random.default_rng(0), round(hours * 3600 * RATE)
     edges = np.linspace(0, rows, 101).astype(int)
     with path.open("wb") as file:
-        file.write(b"time [s],pressure [mmHg],inductance [nH],temperature [degC]\n")
+        file.write(head)
         for part in range(100):
             seconds = np.arange(edges[part], edges[part + 1]) / RATE
             pressure = 60 + 30 * np.sign(np.sin(np.pi * seconds)) + rng.normal(0, 0.1, seconds.size)
@@ -82,6 +86,8 @@ def main(hours: float) -> None:
             out.unlink()
         write_log(log, hours, junk_lines=10)
         measure("read_blocks, 10 junk lines", BLOCKS, log, pandas)
+        write_log(log, hours, head=LABCHART)
+        measure("read_blocks, LabChart text", BLOCKS, log, pandas)
         measure("phantom --help", COMMAND.format("'--help'"), log)
 
 

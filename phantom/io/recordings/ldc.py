@@ -10,13 +10,13 @@ import numpy as np
 import xarray as xr
 
 from models.checks import Floats
-from models.coil import tank
+from models.coil import ldc, tank
 from phantom.core.errors import InputError
 from phantom.core.units import parse_quantity
 from phantom.io.recordings.channels import require
 from phantom.io.recordings.options import ReadOptions
 from phantom.io.recordings.plan import Channel, ColumnPlan
-from phantom.io.recordings.timing.samples import Samples
+from phantom.io.recordings.timing import TimedRows
 from phantom.io.tables.table import Block, Table
 
 # Each setting's attribute in a recording, its unit, and what a comment line may call it.
@@ -34,6 +34,7 @@ SETTINGS = {
 _PLACEHOLDERS = {"clock": "MHZ", "input_divider": "N", "reference_divider": "N", "capacitance": "PF"}
 _CHANNELS = ("code", "frequency", "inductance")
 _FLAGS = re.compile(r"(?i)(ldc[ _]?)?(err(or)?s?([ _]?(flags?|ur|or|wd|ae))?|flags)\d?")
+_AMPLITUDE_FLAG = re.compile(r"(?i)ae\d?$")
 _OUT_OF_BAND = 0.04  # of the value; a pulse moves it by well under 1 % a sample
 _MOST_REPEATS = 4  # the LDC1614's channels
 
@@ -108,7 +109,7 @@ class LdcConversion:
             return []
         return [_derived(channels["code"], "frequency", "Hz"), _derived(channels["code"], "inductance", "H")]
 
-    def __call__(self, blocks: Iterator[Samples]) -> Iterator[Samples]:
+    def __call__(self, blocks: Iterator[TimedRows]) -> Iterator[TimedRows]:
         """Each block waits for the next, since a lone sample is told by both its neighbours."""
         before: dict[str, float] = {}
         cleaned = map(self._mark_faults, blocks)
@@ -124,7 +125,7 @@ class LdcConversion:
             yield current
             current = following
 
-    def _mark_faults(self, samples: Samples) -> Samples:
+    def _mark_faults(self, samples: TimedRows) -> TimedRows:
         values = samples.values
         if self._halves:
             values["code"] = values["code"] * 2**16 + values.pop("lsb")
@@ -136,8 +137,19 @@ class LdcConversion:
         faults = {name: values[name] <= 0 for name in self._watched if name == "frequency"}
         for channel in self._coded:
             code = np.rint((values[channel.name] - channel.offset) / channel.gain)
+            # Under the amplitude flag alone, the conversion is still valid.
+            if (weak := code // ldc.AMPLITUDE_FLAG == 1).any():
+                self._notes.warn(ldc.amplitude_warning(None))
+                code = code - weak * ldc.AMPLITUDE_FLAG
+                values[channel.name] = np.where(
+                    weak, code * channel.gain + channel.offset, values[channel.name]
+                )
             faults[channel.name] = np.isnan(tank.frequency_from_code(code=code, clock=1.0))
         for flag in self._flags:
+            if _AMPLITUDE_FLAG.search(flag):
+                if (values[flag] > 0).any():
+                    self._notes.warn(ldc.amplitude_warning(None))
+                continue
             faults = {name: faults.get(name, False) | (values[flag] > 0) for name in self._watched}
         for name, fault in faults.items():
             if (fault := fault & np.isfinite(values[name])).any():

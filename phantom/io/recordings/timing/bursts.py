@@ -1,4 +1,4 @@
-"""Evening out time stamps that a computer gave to whole bursts of samples, or wrote too coarsely.
+"""Evening out timestamps that a computer gave to whole bursts of samples, or wrote too coarsely.
 
 The instrument samples evenly, so time is close to a straight line in the row number. No sample arrives before it
 is taken, so that line runs along the earliest arrivals. A lasting step in the delay is lost rows, and stays a gap.
@@ -11,7 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from models.checks import Floats
-from phantom.io.recordings.timing.samples import Samples
+from phantom.io.recordings.timing import TimedRows
 from phantom.io.tables.table import Notes
 
 _LEAST_BURSTS = 4
@@ -25,10 +25,10 @@ class BurstSmoother:
     def __init__(self, notes: Notes) -> None:
         self._notes = notes
         self._threshold: float | None = None
-        self._held: Samples | None = None
+        self._held: TimedRows | None = None
         self._sent = -np.inf
 
-    def __call__(self, samples: Samples, final: bool) -> Samples:
+    def __call__(self, samples: TimedRows, final: bool) -> TimedRows:
         """The rows that are settled so far."""
         samples, self._held = samples.after(self._held), None
         steps = np.diff(samples.time)
@@ -41,7 +41,7 @@ class BurstSmoother:
             self._held = samples.take(slice(len(even), None))
             samples = samples.take(slice(len(even)))._replace(time=even)
             self._notes.count(
-                "The time stamps come in bursts or repeat, so {n} rows were spaced evenly between them; "
+                "The timestamps come in bursts or repeat, so {n} rows were spaced evenly between them; "
                 "--keep-stamps leaves them as they are.",
                 len(even),
             )

@@ -148,7 +148,7 @@ def _rank(
     host = column.kind == "stamp" or bool(_HOST.search(column.heading))
     return (
         heading.channel == "interval" and not heading.name.lower().startswith("evm"),
-        heading.unit == "ms" and np.nanmax(values) < 1000 and np.count_nonzero(np.diff(values) < 0) > 1,
+        bool(heading.unit == "ms" and np.nanmax(values) < 1000 and np.sum(np.diff(values) < 0) > 1),
         host,
         heading.strength < 2,
         index,

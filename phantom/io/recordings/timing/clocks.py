@@ -7,10 +7,10 @@ import numpy as np
 from models.checks import Floats
 from phantom.core.errors import InputError
 from phantom.io.recordings.plan import ColumnPlan, TimeColumn
+from phantom.io.recordings.timing import TimedRows
 from phantom.io.recordings.timing.bursts import BurstSmoother
 from phantom.io.recordings.timing.missing import MissingTimeFiller
 from phantom.io.recordings.timing.order import OrderRepair
-from phantom.io.recordings.timing.samples import Samples
 from phantom.io.tables.table import DAY, OVERLOAD, Block, Table
 
 
@@ -24,7 +24,7 @@ class Timeline:
         self._clocks = {
             index: _ClockRepair(table, column, keep_stamps) for index, column in plan.clocks.items()
         }
-        self._waiting: dict[int, Samples] = {}
+        self._waiting: dict[int, TimedRows] = {}
         self._sent = -np.inf
 
     @property
@@ -33,21 +33,21 @@ class Timeline:
         found = sorted(time for clock in self._clocks.values() for time in clock.order.restarts)
         return [time + self._zero() for time in found]
 
-    def __call__(self, blocks: Iterable[tuple[Block, dict[str, Floats], bool]]) -> Iterator[Samples]:
+    def __call__(self, blocks: Iterable[tuple[Block, dict[str, Floats], bool]]) -> Iterator[TimedRows]:
         """Each of `blocks` comes with its channels' values, and a flag that marks the last."""
         rate = self._plan.rate or 1.0  # with no clock, rows are numbered
         for block, values, final in blocks:
             if not self._clocks:
                 count = len(next(iter(values.values())))
                 start = self._table.first_time
-                samples = Samples(start + np.arange(self.rows, self.rows + count) / rate, values)
+                samples = TimedRows(start + np.arange(self.rows, self.rows + count) / rate, values)
                 self.rows += count
             else:
                 samples = self._timed(block, values, final)
             if samples.time.size:
                 yield samples
 
-    def _timed(self, block: Block, values: dict[str, Floats], final: bool) -> Samples:
+    def _timed(self, block: Block, values: dict[str, Floats], final: bool) -> TimedRows:
         parts, alone = {}, len(self._clocks) == 1
         for index, clock in self._clocks.items():
             own = {
@@ -75,7 +75,7 @@ class Timeline:
         day, seconds = self._first
         return (0.0 if index is None else self._table.columns[index].origin - day) - seconds
 
-    def _merged(self, parts: dict[int, Samples], final: bool) -> Samples:
+    def _merged(self, parts: dict[int, TimedRows], final: bool) -> TimedRows:
         """Put every clock's samples on the union of their times, as far as all running clocks have come."""
         horizon = (
             np.inf
@@ -102,7 +102,7 @@ class Timeline:
             places = np.searchsorted(union, key)
             for name, own in part.values.items():
                 values[name][places] = own
-        return Samples(union.real.copy(), values)
+        return TimedRows(union.real.copy(), values)
 
 
 class _ClockRepair:
@@ -118,13 +118,13 @@ class _ClockRepair:
         self._missing = MissingTimeFiller(table.notes)
         self._bursts = BurstSmoother(table.notes) if table.free_form and not keep_stamps else None
 
-    def __call__(self, raw: Floats, values: dict[str, Floats], final: bool, alone: bool) -> Samples:
+    def __call__(self, raw: Floats, values: dict[str, Floats], final: bool, alone: bool) -> TimedRows:
         gain, offset = self._time.gain, self._time.offset
         # Dividing by 1000 is exact where multiplying by 0.001 is not.
         seconds = raw / round(1 / gain) if gain < 1 and gain == 1 / round(1 / gain) else raw * gain
         if np.fmax.reduce(np.abs(raw)) >= OVERLOAD:
             seconds = np.where(np.abs(raw) >= OVERLOAD, np.inf, seconds)
-        samples = Samples(seconds, values)
+        samples = TimedRows(seconds, values)
         if np.isnan(seconds).any():  # a row with neither time nor readings only pads a shorter column
             samples = samples.take(np.any([~np.isnan(own) for own in (seconds, *values.values())], axis=0))
         if alone and not self._time.intervals:

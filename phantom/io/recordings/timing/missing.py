@@ -3,7 +3,7 @@
 import numpy as np
 
 from models.checks import Floats
-from phantom.io.recordings.timing.samples import Samples
+from phantom.io.recordings.timing import TimedRows
 from phantom.io.tables.table import Notes
 
 _MOST_HELD_ROWS = 100_000
@@ -19,11 +19,11 @@ class MissingTimeFiller:
 
     def __init__(self, notes: Notes) -> None:
         self._notes = notes
-        self._held: Samples | None = None  # rows that wait for the next time
+        self._held: TimedRows | None = None  # rows that wait for the next time
         self._last = np.nan  # the time of the row before them
         self._step, self._longest_run = np.nan, 0
 
-    def __call__(self, samples: Samples, final: bool) -> Samples:
+    def __call__(self, samples: TimedRows, final: bool) -> TimedRows:
         """The rows that are settled so far."""
         samples, self._held = samples.after(self._held), None
         time = np.append(self._last, samples.time)

@@ -4,7 +4,7 @@ import numpy as np
 
 from models.checks import Floats
 from phantom.core.errors import InputError
-from phantom.io.recordings.timing.samples import Samples
+from phantom.io.recordings.timing import TimedRows
 from phantom.io.tables.table import Notes
 
 _HELD_ROWS = 8  # a row is judged by those after it
@@ -31,9 +31,9 @@ class OrderRepair:
         self._stamped = tick is None
         self._shift, self._sent, self._first = 0.0, -np.inf, np.nan
         self._began = np.nan  # when the clock last started
-        self._held: Samples | None = None
+        self._held: TimedRows | None = None
 
-    def __call__(self, samples: Samples, final: bool) -> Samples:
+    def __call__(self, samples: TimedRows, final: bool) -> TimedRows:
         """The rows that are settled so far, in order."""
         samples = samples._replace(time=samples.time + self._shift).after(self._held)
         if np.isnan(self._first) and samples.time.size:
@@ -50,7 +50,7 @@ class OrderRepair:
         self._sent = samples.time[-1] if settled else self._sent
         return samples
 
-    def _repair(self, samples: Samples, steps: Floats, whole: bool) -> Samples:
+    def _repair(self, samples: TimedRows, steps: Floats, whole: bool) -> TimedRows:
         time, back = samples.time, np.flatnonzero(steps < 0) + 1
         if whole and len(back) > 1 and not (steps > 0).any():
             self._notes.warn("The rows run from newest to oldest and were turned round.")

@@ -1,10 +1,9 @@
-"""ADInstruments LabChart exports, as text or for MATLAB. A recording is one or more evenly sampled blocks."""
+"""ADInstruments LabChart text exports. A recording is one or more evenly sampled blocks."""
 
 import itertools
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,20 +17,15 @@ from phantom.io.tables.table import (
     Column,
     Notes,
     ParseOptions,
-    Signal,
     Table,
-    check_loaded_size,
     check_width,
     quoted,
-    table_of_signals,
 )
 from phantom.io.tables.text.cells import NUMBER, TEXT, split, trimmed
 from phantom.io.tables.text.delimited import whole_rows
 from phantom.io.tables.text.even_time import EvenTime, clock_times_as_seconds
 from phantom.io.tables.text.layout import Layout
 from phantom.io.tables.text.rows import RowReader
-
-MATLAB_NAMES = {"data", "datastart", "dataend", "samplerate", "titles"}
 
 Head = dict[str, list[str]]
 
@@ -42,7 +36,6 @@ _COMMENT = re.compile(r"#(?:\*|\d+)(?: .*)?$", re.MULTILINE)
 _DATE = re.compile(r"\d{1,4}([-/.])\w{1,3}\1\d{1,4}")
 _SAMPLE_ROWS = 30  # from which a block's columns are told
 _EXCEL_EPOCH = "1899-12-30"
-_MATLAB_AHEAD_OF_EXCEL = 693_960  # days
 
 
 def is_labchart(lines: list[str]) -> bool:
@@ -67,7 +60,7 @@ def open_labchart(lines: list[str], chunks: Iterator[str], options: ParseOptions
     reader = _BlockReader(first[1], first[2], separator, options, notes)
     table = Table("LabChart", reader.columns, _blocks(reader, first, pieces, options, notes), notes)
     if reader.date is not None:
-        table.attrs["start_time"] = _iso(reader.date)
+        table.attrs["start_time"] = iso_date(reader.date)
     return table
 
 
@@ -100,7 +93,7 @@ class _BlockReader:
         if not self.interval:
             raise InputError("it starts like a LabChart export, but a block's Interval= gives no time")
         self.time_format = next(iter(head.get("TimeFormat", [])), "") or "StartOfBlock"
-        self.date = _date(_number(next(iter(head.get("ExcelDateTime", [])), "")))
+        self.date = plausible_date(_number(next(iter(head.get("ExcelDateTime", [])), "")))
         rows = [
             split(_COMMENT.sub("", line), separator)
             for line in text.split("\n", _SAMPLE_ROWS)[:_SAMPLE_ROWS]
@@ -181,16 +174,18 @@ def _number(text: str) -> float | None:
         return None
 
 
-def _date(excel_days: float | None) -> float | None:
+def plausible_date(excel_days: float | None) -> float | None:
+    """A date in Excel's days, or None where it is absent or outside the years 1900 to 2173."""
     return excel_days if excel_days and 1 < excel_days < 100_000 else None
 
 
-def _iso(excel_days: float) -> str:
+def iso_date(excel_days: float) -> str:
+    """A date in Excel's days as ISO text."""
     return pd.to_datetime(excel_days, unit="D", origin=_EXCEL_EPOCH).round("ms").isoformat()
 
 
 @dataclass
-class _Placing:
+class BlockPlacer:
     """Puts blocks on one time axis by their start dates [days]. The first keeps its own times."""
 
     notes: Notes
@@ -236,7 +231,7 @@ def _blocks(
     options: ParseOptions,
     notes: Notes,
 ) -> Iterator[Block]:
-    placing, reader, current, shift = _Placing(notes), leader, first[0], None
+    placing, reader, current, shift = BlockPlacer(notes), leader, first[0], None
     sources = {index: (index, 1.0) for index in leader.channels}
     for number, head, text in itertools.chain([first], pieces):
         if number != current:
@@ -269,7 +264,7 @@ def _matched(
     for index, column in leader.channels.items():
         source = next((place for place, other in spare.items() if other.heading == column.heading), None)
         if source is not None:
-            sources[index] = (source, _gain(column.heading, spare.pop(source).unit, column.unit, number))
+            sources[index] = (source, unit_gain(column.heading, spare.pop(source).unit, column.unit, number))
     for column in spare.values():
         notes.warn(
             f"The channel {quoted(column.heading)} is not in the first block; --sheet {number} reads its block."
@@ -277,7 +272,8 @@ def _matched(
     return sources
 
 
-def _gain(title: str, unit: str, wanted: str, number: int) -> float:
+def unit_gain(title: str, unit: str, wanted: str, number: int) -> float:
+    """The factor from a channel's `unit` in block `number` to the `wanted` one."""
     if unit == wanted:
         return 1.0
     own, other = (conversion(known) if (known := spelled_unit(text)) else None for text in (unit, wanted))
@@ -287,54 +283,3 @@ def _gain(title: str, unit: str, wanted: str, number: int) -> float:
         f"{quoted(title)} changes from {wanted or 'no unit'} to {unit or 'no unit'} in block {number}; "
         f"read one block at a time, as with --sheet {number}"
     )
-
-
-def labchart_from_matlab(variables: Mapping[str, Any], sheet: str | None, notes: Notes) -> Table:
-    """The standard MATLAB export: one vector `data`, cut up by matrices of a row a channel and a column a block."""
-    titles = [str(title).strip() for title in np.atleast_1d(variables["titles"])]
-    units = [str(unit).strip() for unit in np.atleast_1d(variables.get("unittext", []))]
-    starts = np.reshape(variables["datastart"], (len(titles), -1)).astype(int)
-
-    def matrix(name: str, default: float = 0.0) -> np.ndarray:
-        return np.reshape(variables.get(name, np.full(starts.shape, default)), starts.shape).astype(float)
-
-    ends, rates, unit_rows = (
-        matrix("dataend").astype(int),
-        matrix("samplerate"),
-        matrix("unittextmap").astype(int),
-    )
-    scales, offsets, data = matrix("scaleunits", 1.0), matrix("scaleoffset"), np.ravel(variables["data"])
-    present = (starts > 0) & (ends >= starts) & (rates > 0)
-    check_loaded_size(int((ends - starts + 1)[present].sum()))
-    dates = np.ravel(variables.get("blocktimes", [])) - _MATLAB_AHEAD_OF_EXCEL
-    chosen = [b for b in range(starts.shape[1]) if present[:, b].any() and sheet in (None, str(b + 1))]
-    if not chosen:
-        raise InputError(f"it has no block {sheet!r}; they count from 1" if sheet else "it has no samples")
-    placing, began = _Placing(notes), {}
-    for b in chosen:
-        began[b] = placing.shift(_date(dates[b]) if b < len(dates) else None, 0.0)
-        placing.end = began[b] + ((ends - starts + 1)[present[:, b], b] / rates[present[:, b], b]).max()
-    signals = []
-    for c, title in enumerate(titles):
-        blocks = [b for b in chosen if present[c, b]]
-        named = [units[unit_rows[c, b] - 1].strip("*") if unit_rows[c, b] > 0 else "" for b in blocks]
-        parts = [
-            (data[starts[c, b] - 1 : ends[c, b]] + offsets[c, b])
-            * scales[c, b]
-            * _gain(title, unit, named[0], b + 1)
-            for b, unit in zip(blocks, named, strict=True)
-        ]
-        if parts:
-            times = [
-                began[b] + np.arange(len(part)) / rates[c, b] for b, part in zip(blocks, parts, strict=True)
-            ]
-            signals.append(Signal(title, named[0], np.concatenate(times), np.concatenate(parts)))
-    texts = np.atleast_1d(variables.get("comtext", []))
-    ticks = np.ravel(variables.get("tickrate", rates.max(axis=0)))
-    for _, block, tick, _, text in np.reshape(variables.get("com", []), (-1, 5)).astype(int):
-        if block - 1 in began:
-            notes.event(began[block - 1] + tick / ticks[block - 1], str(texts[text - 1]))
-    table = table_of_signals("LabChart MATLAB", signals, notes)
-    if chosen[0] < len(dates) and (date := _date(dates[chosen[0]])):
-        table.attrs["start_time"] = _iso(date)
-    return table

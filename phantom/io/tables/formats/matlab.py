@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from phantom.core.errors import InputError
-from phantom.io.tables.formats import biopac, labchart
+from phantom.io.tables.formats import biopac, labchart_matlab
 from phantom.io.tables.table import (
     MAX_COLUMNS,
     Column,
@@ -36,8 +36,8 @@ def open_matlab(path: Path, options: ParseOptions, notes: Notes) -> Table:
     """A recorder's export, or else one table of the file's arrays. Single numbers are its settings."""
     variables = _load(path)
     named = options.sheet in variables or any(map(options.asks_for, variables))
-    if not named and variables.keys() >= labchart.MATLAB_NAMES:
-        return labchart.labchart_from_matlab(variables, options.sheet, notes)
+    if not named and variables.keys() >= labchart_matlab.MATLAB_NAMES:
+        return labchart_matlab.labchart_from_matlab(variables, options.sheet, notes)
     if not named and variables.keys() >= biopac.MATLAB_NAMES:
         return biopac.biopac_from_matlab(variables, notes)
     arrays = dict(_arrays(variables, ""))

@@ -1,1 +1,1 @@
-"""Text tables: encodings, separators, headers, numbers and time stamps."""
+"""Text tables: encodings, separators, headers, numbers and timestamps."""

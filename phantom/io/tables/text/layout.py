@@ -20,7 +20,7 @@ from phantom.io.tables.text.cells import (
     trimmed,
 )
 
-AFTER_STAMP = "\x1f"  # stands between a terminal's time stamp and the line, until the separator is known
+AFTER_STAMP = "\x1f"  # stands between a terminal's timestamp and the line, until the separator is known
 NO_STAMP = f"-{AFTER_STAMP}"  # before a row that the terminal gave none
 COMMENT = r"\s*(?:#(?!N/A|[A-Z/0]+!)|//|%|;|!)"  # '#N/A' and '#DIV/0!' are cells
 _SEPARATORS = ("\t", ";", ",", "|", SPACES)
@@ -95,7 +95,7 @@ def find_layout(lines: list[str], separator: str | None = None) -> Layout | None
 
 
 def cells_of(line: str, separator: str) -> list[str]:
-    """A line's cells, a terminal's time stamp first."""
+    """A line's cells, a terminal's timestamp first."""
     return split(line.replace(AFTER_STAMP, separator), separator)
 
 

@@ -51,11 +51,19 @@ def test_a_frequency_reads_without_capacitance(tmp_path):
 
 
 def test_range_codes_and_flagged_words_are_no_samples(tmp_path):
-    codes = [CODE, 0, 0, CODE, 0xFFFFFFF, 0xFFFFFFF, CODE, CODE | 1 << 28, CODE | 1 << 31, CODE]
+    codes = [CODE, 0, 0, CODE, 0xFFFFFFF, 0xFFFFFFF, CODE, CODE | 3 << 28, CODE | 1 << 31, CODE]
     good = [code == CODE for code in codes]
     assert np.isfinite(read(tmp_path, coded(codes), **SETTINGS)["inductance"]).values.tolist() == good
     scaled = read(tmp_path, coded(codes), maps=["frequency=code:Hz"], scales=["frequency=0.149"])
     assert np.isfinite(scaled["frequency"]).values.tolist() == good
+
+
+def test_an_amplitude_warning_keeps_its_sample(tmp_path):
+    in_word = read(tmp_path, coded([CODE, CODE | 1 << 28, CODE]), **SETTINGS)
+    in_column = read(tmp_path, coded([f"{CODE},{flag}" for flag in (0, 1, 0)], "code,ERR_AE"), **SETTINGS)
+    for recording in (in_word, in_column):
+        np.testing.assert_allclose(recording["inductance"], HENRY, rtol=1e-6)
+        assert "amplitude" in recording.attrs["warnings"]
 
 
 def test_a_column_of_error_flags(tmp_path):

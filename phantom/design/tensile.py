@@ -121,7 +121,7 @@ def fit_tensile(strain: ArrayLike, stress: ArrayLike, *, max_strain: float = MAX
     if slack:
         warnings.append(
             f"The strip was slack up to a strain of {slack:.3g}. Strain counts from there, and stress from the "
-            f"{tare / 1e3:.3g} kPa that the slack strip read."
+            f"{tare / 1e3:z.2f} kPa that the slack strip read."
         )
     kept = (pull > slack) & (pull - slack <= reach)
     pull, load = pull[kept] - slack, load[kept] - tare

@@ -65,6 +65,15 @@ def read_tensile(
     warnings = table.attrs["warnings"].splitlines()
     columns = f"Its columns are: {table.attrs['columns']}."
     strain_column, stress_column = _column(table, "strain", "stretch"), _column(table, "stress")
+    if (
+        {"position", "force"} <= table.keys()
+        and strain_column is None
+        and stress_column is None
+        and not (length or area)
+    ):
+        raise InputError(
+            f"{source} has a position and a force, so add --length MM --area MM2 with the strip's own sizes"
+        )
     if length is not None and "position" in table:
         travel = _in_unit(table["position"], "m", source, "position")
         strain = (travel - next(iter(travel[np.isfinite(travel)]), 0)) / positive("gauge length", length, "m")

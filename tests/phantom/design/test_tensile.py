@@ -109,6 +109,7 @@ def test_the_soft_toe_of_tissue_is_no_slack(steepness):
 
 
 def test_hard_tensile_files(cli, hard_input):
+    assert "--length MM --area MM2" in cli("tensile", hard_input("logs/slack.csv")).refusal
     ratio = cli("tensile", hard_input("logs/stretch.csv"), "--json").json
     slack = cli("tensile", hard_input("logs/slack.csv"), "--area", 12, "--length", 25, "--json").json
     assert [ratio["modulus_kpa"], slack["modulus_kpa"], slack["slack_mm"]] == pytest.approx(

@@ -122,10 +122,10 @@ class _ClockRepair:
         gain, offset = self._time.gain, self._time.offset
         # Dividing by 1000 is exact where multiplying by 0.001 is not.
         seconds = raw / round(1 / gain) if gain < 1 and gain == 1 / round(1 / gain) else raw * gain
-        if np.fmax.reduce(np.abs(raw)) >= OVERLOAD:
-            seconds = np.where(np.abs(raw) >= OVERLOAD, np.inf, seconds)
         samples = TimedRows(seconds, values)
-        if np.isnan(seconds).any():  # a row with neither time nor readings only pads a shorter column
+        if not -OVERLOAD < raw.min() <= raw.max() < OVERLOAD:  # so also where any is NaN
+            samples = TimedRows(np.where(np.abs(raw) >= OVERLOAD, np.inf, seconds), values)
+            # A row with neither time nor readings only pads a shorter column.
             samples = samples.take(np.any([~np.isnan(own) for own in (seconds, *values.values())], axis=0))
         if alone and not self._time.intervals:
             samples = self._missing(samples, final)

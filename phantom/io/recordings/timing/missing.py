@@ -26,15 +26,18 @@ class MissingTimeFiller:
     def __call__(self, samples: TimedRows, final: bool) -> TimedRows:
         """The rows that are settled so far."""
         samples, self._held = samples.after(self._held), None
-        time = np.append(self._last, samples.time)
-        settled = len(samples.time)
-        if np.isnan(samples.time).any() and (known := np.flatnonzero(np.isfinite(time))).size:
-            time = self._filled(time, known, 1 + np.flatnonzero(np.isnan(samples.time)), final)
-            samples = samples._replace(time=time[1:])
-            if not final and settled - known[-1] <= _MOST_HELD_ROWS:
-                settled = known[-1]
-                self._held = samples.take(slice(settled, None))
-        self._last = time[settled]
+        missing, settled = np.isnan(samples.time), len(samples.time)
+        if missing.any():
+            time = np.append(self._last, samples.time)
+            if (known := np.flatnonzero(np.isfinite(time))).size:
+                samples = samples._replace(
+                    time=self._filled(time, known, 1 + np.flatnonzero(missing), final)[1:]
+                )
+                if not final and settled - known[-1] <= _MOST_HELD_ROWS:
+                    settled = known[-1]
+                    self._held = samples.take(slice(settled, None))
+        if settled:
+            self._last = samples.time[settled - 1]
         return samples.take(slice(settled))
 
     def _filled(self, time: Floats, known: np.ndarray, rows: np.ndarray, final: bool) -> Floats:

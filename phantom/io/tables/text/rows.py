@@ -212,8 +212,14 @@ class RowReader:
         long = pc.match_substring_regex(lines, rf'^(?:[^,"]*,){{{min(width, 999)}}}[-+ 0-9]')
         if not pc.any(long).as_py():
             return lines
-        joined = [cells.join_thousands(line, width) or line for line in lines.filter(long).to_pylist()]
-        return pc.replace_with_mask(lines, long, pa.array(joined))
+        written = lines.filter(long).to_pylist()
+        joined = [cells.join_thousands(line, width) for line in written]
+        self._notes.count(
+            "In {n} row{s}, an extra comma was read as a thousands mark.", sum(map(bool, joined))
+        )
+        return pc.replace_with_mask(
+            lines, long, pa.array([a or b for a, b in zip(joined, written, strict=True)])
+        )
 
     def _split(self, lines: pa.Array, has_quotes: bool) -> pa.ListArray:
         separator = self._layout.separator

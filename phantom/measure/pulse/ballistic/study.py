@@ -84,7 +84,9 @@ def analyse_bcg(
     traces, warnings = gather(recordings)
     channel = channel or next((name for name in BANDS if name in traces), "bcg")
     if channel not in BANDS or channel not in traces:
-        raise InputError(f"{channel!r} is not a usable bcg or scg channel here; name one, as in --map bcg=2")
+        raise InputError(
+            f"{channel!r} is not a usable bcg or scg channel here; name one, as in --map bcg=COLUMN"
+        )
     table = analyse_pulse(*recordings).table
     references = table.time[np.isfinite(table.trusted(f"{table.reference}_quality"))]
     wave = without_defects(traces[channel])[0].near_rate(240.0).band(*_BAND)

@@ -49,9 +49,9 @@ def timing_rows(
     for number, table in enumerate(tables):
         good = table["good"].values != 0 if "good" in table else True
         intervals.append(
-            np.where(good, _quantity(table, interval, "s", f"--map {interval}=COLUMN:ms"), np.nan)
+            np.where(good, _quantity(table, interval, "s", f"--map {interval}=COLUMN:UNIT"), np.nan)
         )
-        pressures.append(_quantity(table, pressure, "Pa", f"--map {pressure}=COLUMN:mmHg"))
+        pressures.append(_quantity(table, pressure, "Pa", f"--map {pressure}=COLUMN:UNIT"))
         groups.append(_labels(table, group) if group else np.full(len(pressures[-1]), str(number)))
     if len(tables) == 1 and not group:
         groups = [np.arange(len(groups[0])) * _PARTS // len(groups[0])]

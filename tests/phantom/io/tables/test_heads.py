@@ -150,6 +150,7 @@ def test_commas_for_both_cells_and_thousands(tmp_path, start):
         tmp_path, lines("t_ms,L_nH,F_N", [f"{n}.0,{value:,.2f},1.5" for n, value in enumerate(values)])
     )
     np.testing.assert_allclose(recording["inductance"], values * 1e-9)
+    assert "thousands mark" in recording.attrs["warnings"]
 
 
 @pytest.mark.parametrize("form", ["{n}.5,{f:,},100.25", "{t:,},101.5,100.25"])

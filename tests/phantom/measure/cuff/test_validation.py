@@ -85,7 +85,7 @@ def test_tables_as_people_keep_them(tmp_path, text, maps):
         ("a,b\n1,2\n3,4\n5,6\n", "needs the columns"),
         ("sbp,ref_sbp\n16,17\n15,16\n14,15\n", "does not look like mmHg"),
         ("sbp,ref_sbp\n120,121\n0,130\n110,115\n", "failed reading"),
-        ("sbp,ref_sbp\n120,121\n999,130\n110,115\n", "error codes"),
+        ("sbp,ref_sbp\n120,121\n777,130\n110,115\n", "error codes"),
         ("subject,sbp,ref_sbp\nA,120,121\nB,110,115\nMean,115,118\n", "not a person"),
         ("sbp,ref_sbp,sbp_true\n120,121,122\n125,130,131\n110,115,116\n", "could each be"),
         ("sbp,ref_sbp,subject\n120,121,A\n125,130,\n110,115,B\n", "row 2 of the readings names no subject"),

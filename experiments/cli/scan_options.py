@@ -61,13 +61,13 @@ def parse_speeds(
     )
 
 
-def parse_depth_range(text: str | None) -> tuple[float, float] | None:
+def parse_depth_range(text: str | None, option: str = "--depth-range") -> tuple[float, float] | None:
     """Two depths [m] from '4:12' or '0.4cm:1.2cm'."""
     if text is None:
         return None
     ends = text.split(":" if ":" in text else ",")
     if len(ends) != 2:
-        raise InputError("write --depth-range as FROM:TO, such as 4mm:12mm")
+        raise InputError(f"write {option} as FROM:TO, such as 4mm:12mm")
     return parse_quantity(ends[0], "mm"), parse_quantity(ends[1], "mm")
 
 

@@ -23,7 +23,12 @@ from phantom.io.recordings.read import read_recording, read_table
 from phantom.twin.bench import flat_numbers
 
 Numbers = dict[str, float]
-TRUE_TRACES = {"bench": "bench/truth.nc", "film": "film/film_truth.csv", "scan": "scan/scan-truth.csv"}
+TRUE_TRACES = {
+    "bench": "bench/truth.nc",
+    "film": "film/film_truth.csv",
+    "scan": "scan/scan-truth.csv",
+    "camera": "camera/tube_truth.csv",
+}
 
 
 def table_estimates(path: PathLike, truths: Collection[str], reading: ReadOptions | None) -> pd.DataFrame:
@@ -134,6 +139,15 @@ def _film(place: Path) -> dict[str, Any]:
     )
 
 
+def _camera(place: Path) -> dict[str, Any]:
+    from phantom.measure.camera.measure import measure_tube
+
+    pixel_size = json.loads((place / "truth.json").read_bytes())["camera_pixel_size_um"] * 1e-6
+    return trace_errors(
+        measure_tube(place / "camera/tube.mp4", pixel_size=pixel_size).recording, place, "camera"
+    )
+
+
 def _scan(place: Path) -> dict[str, Any]:
     from phantom.measure.ultrasound.measure import measure_scan
     from phantom.measure.ultrasound.speeds import Speeds
@@ -162,6 +176,7 @@ _BENCH_KEYS = (
 _METHODS = {
     "bench": (_bench, _BENCH_KEYS),
     "film": (_film, ("film_trace_um", "film_trace_missing_percent")),
+    "camera": (_camera, ("camera_trace_um", "camera_trace_missing_percent")),
     "scan": (_scan, ("scan_trace_um", "scan_trace_missing_percent")),
     "cuff": (_cuff, ("sbp_mmhg", "dbp_mmhg", "map_mmhg")),
     "pulse": (_pulse, ("heart_rate_bpm", "arrival_time_ms", "transit_time_ms")),

@@ -12,7 +12,7 @@ from phantom.core.errors import InputError
 from phantom.io.video.stills import Image
 from phantom.io.video.writer import Codec
 
-_GAMMA = 2.2
+GAMMA = 2.2
 _ROOM_LIGHT = 0.16  # of the sensor's full scale, on white paper
 _READ_BLUR = 0.7  # px; the lens
 # What the blue, green and red pixels take of each laser. The leaks turn a bright core white.
@@ -21,7 +21,7 @@ _RESPONSE = {"red": (0.16, 0.14, 1.0), "green": (0.16, 1.0, 0.18), "grey": (1.0,
 
 @dataclass(frozen=True, kw_only=True)
 class Camera:
-    """How the film is shot. Lengths are in pixels and times in seconds.
+    """How the spot is filmed. Lengths are in pixels and times in seconds.
 
     `spot_width` is the beam's SD (by default a 300th of the picture's height, and 2.5 at least), and `power` its
     peak over the level that clips. `speckle` is a contrast, `noise` an SD in grey levels, and `shake` the RMS
@@ -42,10 +42,7 @@ class Camera:
     hidden: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
-        if not all(96 <= side <= 8192 and side % 2 == 0 for side in (self.width, self.height)):
-            raise InputError(
-                f"the picture's sides must be even and from 96 to 8192, got {self.width} x {self.height}"
-            )
+        check_picture_size(self.width, self.height)
         between("the frame rate", self.rate, 0.5, 2000, "Hz")
         between("the exposure", self.exposure, 0, 1.001 / self.rate, "s")
         between("the spot's width", self.sigma, 0.5, min(self.width, self.height) / 16, "px")
@@ -57,6 +54,35 @@ class Camera:
     def sigma(self) -> float:
         """The beam's SD [px]."""
         return max(self.height / 300, 2.5) if self.spot_width is None else self.spot_width
+
+
+def check_picture_size(width: int, height: int) -> None:
+    """Refuse a size that the encoders cannot write."""
+    if not all(96 <= side <= 8192 and side % 2 == 0 for side in (width, height)):
+        raise InputError(f"the picture's sides must be even and from 96 to 8192, got {width} x {height}")
+
+
+def hand_shake(time: Floats, size: float, rng: np.random.Generator) -> Floats:
+    """A hand's sway and tremor: a few sines from 0.2 to 8 Hz, the slow ones largest, starting from no shift."""
+    frequencies = np.geomspace(0.2, 8, 7)
+    amplitudes = size / np.sqrt(frequencies) / np.sqrt(np.sum(1 / frequencies))
+    sway = (
+        np.sin(2 * np.pi * frequencies * time[:, None, None] + rng.uniform(0, 2 * np.pi, (2, 7))) @ amplitudes
+    )
+    return sway - sway[0]
+
+
+class SensorNoise:
+    """Each frame takes its noise from a random place in one store, which is far quicker than drawing it anew."""
+
+    def __init__(self, shape: tuple[int, ...], sd: float, rng: np.random.Generator) -> None:
+        store = rng.standard_normal(math.prod(shape) + 100_000, np.float32)
+        self._store, self._rng = np.clip(np.rint(store * sd), -127, 127).astype(np.int8), rng
+
+    def added_to(self, image: Image) -> Image:
+        """An 8-bit picture with noise."""
+        start = int(self._rng.integers(100_000))
+        return cv2.add(image, self._store[start : start + image.size].reshape(image.shape), dtype=cv2.CV_8U)
 
 
 class ScaleView:
@@ -75,9 +101,7 @@ class ScaleView:
         self._albedo = cv2.GaussianBlur(self._print(), (0, 0), _READ_BLUR)
         self._light = self._albedo * _ROOM_LIGHT + self._lamp()
         self._still = cv2.cvtColor(np.rint(_encoded(self._light)).astype(np.uint8), cv2.COLOR_GRAY2BGR)
-        # Each frame takes its noise from a random place in one store, which is far quicker than drawing it anew.
-        store = rng.standard_normal(self._still.size + 100_000, np.float32)
-        self._noise = np.clip(np.rint(store * camera.noise), -127, 127).astype(np.int8)
+        self._noise = SensorNoise(self._still.shape, camera.noise, rng)
 
     def row(self, height: Floats | float) -> Floats:
         """The pixel row of a height [m], with the camera at rest."""
@@ -110,8 +134,7 @@ class ScaleView:
             image = cv2.warpAffine(
                 image, move, image.shape[1::-1], flags=cv2.INTER_CUBIC, borderMode=cv2.BORDER_REFLECT
             )
-        start = int(self._rng.integers(100_000))
-        return cv2.add(image, self._noise[start : start + image.size].reshape(image.shape), dtype=cv2.CV_8U)
+        return self._noise.added_to(image)
 
     def _add_spot(self, image: Image, column: float, rows: Floats, power: float) -> None:
         camera, reach = self._camera, 5 * self._camera.sigma
@@ -158,4 +181,4 @@ class ScaleView:
 
 
 def _encoded(light: Image) -> Image:
-    return 255 * np.minimum(light, 1) ** (1 / _GAMMA)
+    return 255 * np.minimum(light, 1) ** (1 / GAMMA)

@@ -1,4 +1,4 @@
-"""A film of the laser lever on the twin, with its lever file and the truth."""
+"""A video of the laser lever on the twin, with its lever file and the truth."""
 
 import math
 from collections.abc import Iterator
@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from models.checks import Floats, between
+from models.checks import between
 from models.lever import Lever
 from phantom.core.clocks import Clock
 from phantom.core.files import PathLike, whole_folder
@@ -17,7 +17,7 @@ from phantom.io.recordings.write import write_recording
 from phantom.io.video.stills import Image
 from phantom.io.video.writer import SUFFIXES, write_video
 from phantom.measure.laser.lever_file import Caliper, LeverFile, Mark, Scale, Uncertainty
-from phantom.twin.camera import Camera, ScaleView
+from phantom.twin.camera import Camera, ScaleView, hand_shake
 
 MAX_DURATION = 2 * 3600.0  # s
 # Steffensen et al. (2022) give the lengths; the uncertainties are what a tape and a caliper would leave.
@@ -54,7 +54,7 @@ def film_motion(
     Writes film.mp4 (film.avi if lossless), lever.toml and film_truth.csv. The truth has each frame's `time`,
     the spot's `x` and `y` (empty while hidden), `diameter` and `log_time`, all at the middle of the exposure.
     """
-    between("the film's duration", duration, 0, MAX_DURATION, "s")
+    between("the video's duration", duration, 0, MAX_DURATION, "s")
     clock, camera, rng = clock or Clock(), camera or Camera(), np.random.default_rng(seed)
     time = np.arange(max(round(duration * camera.rate), 1)) / camera.rate
     log_time, true_diameter = motion["time"].values, motion["diameter"].values
@@ -63,7 +63,7 @@ def film_motion(
     true_height = lever.height(true_diameter)
     height = np.interp(clock.to_log(time), log_time, true_height)
     scene = ScaleView(camera, float(height.min()), float(height.max()), rng)
-    shifts = _shake(time, camera.shake, rng)
+    shifts = hand_shake(time, camera.shake, rng)
     start, end = camera.hidden or (math.inf, math.inf)
     hidden = (time >= start) & (time < end)
 
@@ -102,13 +102,3 @@ def _marks(column: float, rows: tuple[float, ...], heights: tuple[float, ...]) -
             Mark(x=column, y=round(row, 3), height=height) for row, height in zip(rows, heights, strict=True)
         )
     )
-
-
-def _shake(time: Floats, size: float, rng: np.random.Generator) -> Floats:
-    """A hand's sway and tremor: a few sines from 0.2 to 8 Hz, the slow ones largest, starting from no shift."""
-    frequencies = np.geomspace(0.2, 8, 7)
-    amplitudes = size / np.sqrt(frequencies) / np.sqrt(np.sum(1 / frequencies))
-    sway = (
-        np.sin(2 * np.pi * frequencies * time[:, None, None] + rng.uniform(0, 2 * np.pi, (2, 7))) @ amplitudes
-    )
-    return sway - sway[0]

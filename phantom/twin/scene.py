@@ -28,7 +28,25 @@ Truth = dict[str, float | None]
 
 @dataclass(frozen=True)
 class Scene:
-    """A phantom playing `steps`. On one machine, the same seed gives the same bytes."""
+    """A phantom playing `steps`. On one machine, the same seed gives the same bytes.
+
+    Parameters
+    ----------
+    phantom : Phantom
+        The tube, its wall and its coil.
+    steps : sequence of Step
+        The pressure protocol.
+    settings : Views, optional
+        Each instrument's settings.
+    seed : int
+        Fixes the noise, and the clocks that are not set.
+
+    Examples
+    --------
+    >>> from phantom import load_phantom
+    >>> steps = [Step(shape="rest", duration=2), Step(shape="sine", low=0, high=12e3, frequency=1, duration=10)]
+    >>> truth = Scene(load_phantom("tube-1"), steps).write("case", ["bench", "camera"])  # doctest: +SKIP
+    """
 
     phantom: Phantom
     steps: Sequence[Step]
@@ -45,6 +63,7 @@ class Scene:
             "scan": self._scan,
             "cuff": self._cuff,
             "pulse": self._pulse,
+            "camera": self._camera,
         }
         truth: Truth = {}
         with whole_folder(folder, inputs=inputs, synthetic=True) as scratch:
@@ -70,7 +89,7 @@ class Scene:
         starts = np.cumsum([0.0, *(step.duration for step in self.steps)]).tolist()
         timed = list(zip(starts, self.steps, strict=False))
         pulses = [each for each in timed if each[1].shape in ("pulse", "table")]
-        if pulses and view != "film":
+        if pulses and view not in ("film", "camera"):
             return max(pulses, key=lambda each: each[1].duration)
         loaded = [each for each in timed if each[1].shape != "rest"]
         if beating or not loaded:
@@ -108,6 +127,16 @@ class Scene:
             self._motion, folder, duration=duration, clock=clock, camera=Camera(**view.own()), seed=rng
         )
         return _clock_truth("film", clock)
+
+    def _camera(self, folder: Path) -> Truth:
+        from phantom.twin.tube_video import TubeCamera, film_tube
+
+        view, rng = self.settings.camera, random_stream(self.seed, "camera")
+        clock, duration = self._around_onset("camera", view, view.duration)
+        made = film_tube(
+            self._motion, folder, duration=duration, clock=clock, camera=TubeCamera(**view.own()), seed=rng
+        )
+        return _clock_truth("camera", clock) | {"camera_pixel_size_um": made.pixel_size * 1e6}
 
     def _scan(self, folder: Path) -> Truth:
         from phantom.twin.scan import Scanner

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from phantom.core.settings import Frequency, Length, Pressure, Seconds, TomlTable, Unit
+from phantom.core.settings import Angle, Frequency, Length, Pressure, Seconds, TomlTable, Unit
 from phantom.twin.bench import Conditions
 
 Speed = Annotated[float, Unit("m/s")]
@@ -41,6 +41,21 @@ class FilmView(View):
     speckle: float | None = None
     noise: float | None = None
     shake: float | None = None
+
+
+class CameraView(View):
+    """A plain camera on the tube itself. Sizes are in pixels, and `noise` in grey levels."""
+
+    duration: Seconds = Field(default=20.0, gt=0)
+    width: int | None = None
+    height: int | None = None
+    rate: Frequency | None = None
+    pixel_size: Annotated[float, Unit("um")] | None = None
+    angle: Angle | None = None
+    blur: float | None = None
+    noise: float | None = None
+    sway: float | None = None
+    flicker: float | None = None
 
 
 class ScanView(View):
@@ -83,13 +98,26 @@ class PulseView(View):
 
 
 class Views(TomlTable):
-    """Every instrument's settings."""
+    """Every instrument's settings for a `Scene`. What is left out keeps its simulator's default.
+
+    Parameters
+    ----------
+    bench, film, scan, cuff, pulse, camera : dict, optional
+        The settings of the logger, the video of the laser spot, the scanner, the cuff, the heart channels and
+        the video of the tube, in SI. docs/synthetic.md lists them.
+
+    Examples
+    --------
+    >>> Views(camera={"duration": 5.0, "pixel_size": 40e-6}).camera.duration
+    5.0
+    """
 
     bench: Conditions = Conditions()
     film: FilmView = FilmView()
     scan: ScanView = ScanView()
     cuff: CuffView = CuffView()
     pulse: PulseView = PulseView()
+    camera: CameraView = CameraView()
 
 
 VIEW_NAMES = tuple(Views.model_fields)

@@ -25,6 +25,9 @@ def command(
     rate: Annotated[
         float | None, quantity("Hz", "The frame rate of images; replaces a video's own times.")
     ] = None,
+    gamma: Annotated[
+        float | None, typer.Option(help="Of the grey scale: 2.2 for a phone, 1 if linear; else it is fitted.")
+    ] = None,
     profile: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The width along the tube, as .csv or .nc.")
     ] = None,
@@ -64,6 +67,7 @@ def command(
         ruler_length=ruler_length,
         region=shared.parse_region(region),
         rate=rate,
+        gamma=gamma,
     )
     with progress(f"Measuring {video.name}") as advance:
         result = measure_tube(video, options, progress=advance)

@@ -26,12 +26,22 @@ def command(
     temperature: shared.WaterTemperature = None,
     layers: shared.Layers = None,
     depth_range: shared.DepthRange = None,
+    walls: Annotated[
+        str | None, typer.Option(metavar="NEAR:FAR", help="Take the echoes at about these shown depths [mm].")
+    ] = None,
+    mode: Annotated[
+        Literal["m", "b", "m-mode", "b-mode"] | None,
+        typer.Option(case_sensitive=False, help="The kind of scan; else the file or its pictures tell."),
+    ] = None,
+    lateral_scale: Annotated[
+        float | None, quantity("mm", "A B-mode's width per pixel; else the file's, or square.")
+    ] = None,
     region: Annotated[
         str | None,
-        typer.Option(metavar="L,T,R,B", help="The pixels of a screenshot or video that hold the echoes."),
+        typer.Option(metavar="L,T,R,B", help="The pixels that hold the echoes; else they are found."),
     ] = None,
     line: Annotated[
-        int | None, typer.Option(min=0, help="The column to follow through a B-mode loop.")
+        int | None, typer.Option(min=0, help="Measure a B-mode vessel around this column.")
     ] = None,
     sweep_column: Annotated[
         int | None, typer.Option(min=0, help="The oldest column of a sweeping M-mode.")
@@ -61,6 +71,7 @@ def command(
     from phantom.io.recordings.write import check_output, write_recording
     from phantom.io.scans.scan import ScanOptions
     from phantom.measure.ultrasound.measure import measure_scan
+    from phantom.measure.ultrasound.walls.track import AmbiguousWalls
 
     if out and not picture and not no_picture:
         picture = out.with_name(f"{out.stem}-walls.png")
@@ -80,16 +91,29 @@ def command(
         line=line,
         sweep_column=sweep_column,
         channel=channel,
+        mode=None if mode is None else "m" if mode[0] == "m" else "b",
+        lateral_scale=lateral_scale,
+        walls=shared.parse_depth_range(walls, "--walls"),
     )
-    result = measure_scan(
-        scan,
-        options,
-        speeds=shared.parse_speeds(wall_speed, lumen_speed, temperature, layers),
-        method=method,
-        min_diameter=min_diameter,
-        wall_point=wall_point,
-        smoothing=smooth,
-    )
+    speeds = shared.parse_speeds(wall_speed, lumen_speed, temperature, layers)
+    try:
+        result = measure_scan(
+            scan,
+            options,
+            speeds=speeds,
+            method=method,
+            min_diameter=min_diameter,
+            wall_point=wall_point,
+            smoothing=smooth,
+        )
+    except AmbiguousWalls as error:
+        if not picture:
+            raise
+        from experiments.plots.scan import ambiguity_figure
+        from experiments.plots.style import save_figure
+
+        save_figure(ambiguity_figure(error), picture, inputs=[scan])
+        raise InputError(f"{error}; {picture} shows both") from None
     if out:
         write_recording(result.recording, out, inputs=[scan])
     if beats:

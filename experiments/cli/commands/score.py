@@ -28,7 +28,9 @@ def command(
         ),
     ] = None,
     split: Annotated[str | None, typer.Option(metavar="NAME", help="Score only this split.")] = None,
-    view: Annotated[str | None, typer.Option(metavar="NAME", help="Of traces: bench, film or scan.")] = None,
+    view: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Of traces: bench, film, camera or scan.")
+    ] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Save the table as .csv.")] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,

@@ -1,7 +1,7 @@
 """`phantom simulate video`."""
 
 import re
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -9,20 +9,24 @@ from experiments.cli.options import AsJson, OutFolder, PhantomName, Seed, quanti
 from experiments.cli.output import emit
 from phantom.core.errors import InputError
 
+if TYPE_CHECKING:
+    import xarray as xr
+
+Duration = Annotated[float, quantity("s", "The video's length.")]
+Shape = Annotated[Literal["pulse", "square", "sine"], typer.Option(help="The pressure's wave.")]
+Size = Annotated[str, typer.Option(metavar="WIDTHxHEIGHT", help="In pixels; 4K is 3840x2160.")]
+Codec = Annotated[Literal["mpeg4", "h264", "lossless"], typer.Option(help="h264 needs the ffmpeg program.")]
+
 
 def command(
     out: OutFolder,
     seed: Seed = 0,
     phantom: PhantomName = "tube-1",
-    duration: Annotated[float, quantity("s", "The film's length.")] = 10.0,
-    shape: Annotated[Literal["pulse", "square", "sine"], typer.Option(help="The pressure's wave.")] = "pulse",
-    size: Annotated[
-        str, typer.Option(metavar="WIDTHxHEIGHT", help="In pixels; 4K is 3840x2160.")
-    ] = "1280x720",
+    duration: Duration = 10.0,
+    shape: Shape = "pulse",
+    size: Size = "1280x720",
     rate: Annotated[float, quantity("Hz", "Frames a second.")] = 30.0,
-    codec: Annotated[
-        Literal["mpeg4", "h264", "lossless"], typer.Option(help="h264 needs the ffmpeg program.")
-    ] = "mpeg4",
+    codec: Codec = "mpeg4",
     colour: Annotated[Literal["red", "green", "grey"], typer.Option("--colour", "--color")] = "red",
     power: Annotated[float, typer.Option(help="The spot's peak; above 1 it clips.")] = 8.0,
     exposure: Annotated[
@@ -31,25 +35,19 @@ def command(
     speckle: Annotated[float, typer.Option(help="Its contrast in one pixel.")] = 0.1,
     noise: Annotated[float, typer.Option(help="The sensor's SD in grey levels.")] = 1.5,
     shake: Annotated[float, typer.Option(help="The camera's RMS movement in pixels.")] = 0.0,
-    hand: Annotated[bool, typer.Option(help="Hide the spot from 45 to 55 % of the film.")] = False,
+    hand: Annotated[bool, typer.Option(help="Hide the spot from 45 to 55 % of the video.")] = False,
     as_json: AsJson = False,
 ) -> None:
     """Film the laser spot of a simulated tube, and write its lever file and the truth."""
-    from models.checks import between, positive
-    from models.constants import MMHG
-    from phantom.core.steps import Step
-    from phantom.description.schema import load_phantom
+    from models.checks import positive
     from phantom.twin.camera import Camera
-    from phantom.twin.film import MAX_DURATION, film_motion
-    from phantom.twin.motion import play
+    from phantom.twin.film import film_motion
 
-    sides = re.fullmatch(r"(\d{1,6})[xX×](\d{1,6})", size)
-    if not sides:
-        raise InputError(f"--size must be like 1280x720, got {size[:100]!r}")
-    between("the film's duration", duration, 0, MAX_DURATION, "s")
+    width, height = parse_size(size)
+    motion = pulsing_motion(phantom, shape, duration)
     camera = Camera(
-        width=int(sides[1]),
-        height=int(sides[2]),
+        width=width,
+        height=height,
         rate=rate,
         codec=codec,
         colour=colour,
@@ -62,19 +60,27 @@ def command(
         shake=shake,
         hidden=(0.45 * duration, 0.55 * duration) if hand else None,
     )
-    wave = Step(
-        shape=shape,
-        low=40 * MMHG,
-        high=100 * MMHG,
-        frequency=0.5 if shape == "square" else 1,
-        duration=duration,
-    )
-    motion = play(load_phantom(phantom), [Step(shape="rest", duration=min(0.5, duration / 10)), wave])
-    emit(
-        {
-            "files": [
-                str(file) for file in film_motion(motion, out, duration=duration, camera=camera, seed=seed)
-            ]
-        },
-        as_json,
-    )
+    files = film_motion(motion, out, duration=duration, camera=camera, seed=seed)
+    emit({"files": [str(file) for file in files]}, as_json)
+
+
+def parse_size(text: str) -> tuple[int, int]:
+    """A width and a height from '1280x720'."""
+    if not (sides := re.fullmatch(r"(\d{1,6})[xX×](\d{1,6})", text)):
+        raise InputError(f"--size must be like 1280x720, got {text[:100]!r}")
+    return int(sides[1]), int(sides[2])
+
+
+def pulsing_motion(phantom: str, shape: Literal["pulse", "square", "sine"], duration: float) -> "xr.Dataset":
+    """A short rest, and then a wave from 40 to 100 mmHg."""
+    from models.checks import between
+    from models.constants import MMHG
+    from phantom.core.steps import Step
+    from phantom.description.schema import load_phantom
+    from phantom.twin.film import MAX_DURATION
+    from phantom.twin.motion import play
+
+    between("the video's duration", duration, 0, MAX_DURATION, "s")
+    frequency = 0.5 if shape == "square" else 1
+    wave = Step(shape=shape, low=40 * MMHG, high=100 * MMHG, frequency=frequency, duration=duration)
+    return play(load_phantom(phantom), [Step(shape="rest", duration=min(0.5, duration / 10)), wave])

@@ -4,14 +4,14 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from phantom.io.scans.scan import Image
+from phantom.numerics.pictures import Image
 
 _COLOURED = 0.1  # distance from the echoes' own tint; JPEG's colour noise stays well below it
 
 
-def to_brightness(picture: NDArray) -> Image:
+def to_brightness(picture: NDArray, white: float | None = None) -> Image:
     """Brightness from 0 to 1 of a grey or RGB picture, and NaN where something is drawn on it in colour."""
-    white = 255 if picture.dtype == np.uint8 else max(float(np.nanmax(picture)), 1e-30)
+    white = white or (255 if picture.dtype == np.uint8 else max(float(np.nanmax(picture)), 1e-30))
     scaled = np.ascontiguousarray(picture, np.float32) / np.float32(white)
     if scaled.ndim == 2:
         return scaled

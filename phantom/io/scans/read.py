@@ -5,22 +5,13 @@ from pathlib import Path
 
 from phantom.core.errors import InputError
 from phantom.core.files import PathLike
-from phantom.io.scans.scan import Scan, ScanOptions
+from phantom.io.scans.scan import BMode, Scan, ScanOptions
+from phantom.io.video.opening import dicom_files
 
 _ARRAY_SUFFIXES = (".npy", ".npz", ".mat")
 
 
-def is_dicom(path: PathLike) -> bool:
-    """Whether a file starts as DICOM does, with or without its preamble. The name plays no part."""
-    if not Path(path).is_file():
-        return False
-    with Path(path).open("rb") as file:
-        start = file.read(132)
-    bare = start[:2] in (b"\x02\x00", b"\x08\x00") and start[3:4] == b"\x00" and b"\x08\x00\x16\x00" in start
-    return start[128:] == b"DICM" or bare
-
-
-def read_scan(source: PathLike, options: ScanOptions | None = None) -> Scan:
+def read_scan(source: PathLike, options: ScanOptions | None = None) -> Scan | BMode:
     """Read a DICOM file, a screenshot, a video, a folder of frames or an array of RF lines."""
     path, options = Path(source), options or ScanOptions()
     if path.is_file() and not path.stat().st_size:
@@ -33,9 +24,9 @@ def read_scan(source: PathLike, options: ScanOptions | None = None) -> Scan:
     return scan
 
 
-def _reader(path: Path) -> Callable[[Path, ScanOptions], Scan]:
+def _reader(path: Path) -> Callable[[Path, ScanOptions], Scan | BMode]:
     """Each reader loads a library of its own, so only the one that is needed is imported."""
-    if is_dicom(path) or (path.is_file() and path.suffix.lower() in (".dcm", ".dicom")):
+    if dicom_files(path):
         from phantom.io.scans.dicom import read_dicom
 
         return read_dicom
@@ -48,12 +39,15 @@ def _reader(path: Path) -> Callable[[Path, ScanOptions], Scan]:
     return read_pictures
 
 
-def _check_options_apply(scan: Scan, options: ScanOptions) -> None:
+def _check_options_apply(scan: Scan | BMode, options: ScanOptions) -> None:
     """An option that would have no effect shows that the user expects another kind of scan."""
-    is_array = scan.channels is not None
+    is_b_mode = isinstance(scan, BMode)
+    is_array = isinstance(scan, Scan) and scan.channels is not None
     for name, given, applies in (
-        ("--line", options.line, scan.line is not None),
-        ("--sweep-column", options.sweep_column, scan.line is None and not is_array),
+        ("--line", options.line, is_b_mode),
+        ("--lateral-scale", options.lateral_scale, is_b_mode),
+        ("--mode b", options.mode == "b" or None, is_b_mode),
+        ("--sweep-column", options.sweep_column, not is_b_mode and not is_array),
         ("--region", options.region, not is_array),
         ("--channel", options.channel, is_array),
     ):

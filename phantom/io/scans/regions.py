@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from models.checks import Floats
-from phantom.io.scans.scan import Box, Indices
+from phantom.io.scans.scan import Box
+from phantom.numerics.series import Indices
 
 B_MODE, M_MODE = 1, 2
 TISSUE = 1
@@ -29,6 +30,7 @@ class Region:
     reference_row: int | None = None
     reference_time: float = 0.0
     reference_depth: float = 0.0
+    lateral_step: float | None = None
 
     def overruns(self, rows: int, columns: int) -> tuple[bool, bool]:
         """Whether the region runs past the picture's last row, and past its last column."""
@@ -39,10 +41,10 @@ class Region:
         return np.arange(self.box.left, min(self.box.right + 1, width))
 
 
-def tissue_regions(dataset: Any) -> list[Region]:
-    """The file's M-mode regions or, if it has none, its B-mode regions; the largest first."""
+def tissue_regions(dataset: Any, wanted: int | None) -> list[Region]:
+    """The regions of the `wanted` layout, or else the M-mode ones, or else the B-mode ones; the largest first."""
     items = [item for item in dataset.get("SequenceOfUltrasoundRegions") or () if _box(item)]
-    for layout in (M_MODE, B_MODE):
+    for layout in [wanted] if wanted else (M_MODE, B_MODE):
         matching = [item for item in items if item.get("RegionSpatialFormat") == layout]
         # Colour flow comes as a second region on top of the tissue's, or as the only one.
         tissue = [item for item in matching if item.get("RegionDataType") == TISSUE]
@@ -89,6 +91,7 @@ def _region(item: Any, layout: int) -> Region:
         box,
         depth_step=_step(item, "Y", CENTIMETRES, 0.01),
         time_step=_step(item, "X", SECONDS, 1.0),
+        lateral_step=_step(item, "X", CENTIMETRES, 0.01),
         scrolling=(item.get("RegionFlags") or 0) >> 3 & 3,
         reference_column=item.get("ReferencePixelX0"),
         reference_row=item.get("ReferencePixelY0"),

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
-from scipy.ndimage import gaussian_filter1d
+from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
 from phantom.core.errors import InputError
 from phantom.io.scans.scales import chosen_scale
@@ -40,25 +40,31 @@ def scan_from_lines(
     interval = chosen_scale("time", options.time_scale, None, notes)
     if lines.ndim != 2 or min(lines.shape) < 8:
         raise InputError(f"an array of shape {lines.shape} is too small to hold RF lines, samples by lines")
-    check_size(*lines.shape)
+    check_size(*(stored := lines.shape))
     lines = np.where(np.isfinite(lines), lines, 0).astype(
         np.complex64 if np.iscomplexobj(lines) else np.float32
     )
+    # A recorder that is stopped early leaves the rest of its buffer at zero.
+    lines = lines[: _last_used(lines, 1), : _last_used(lines, 0)]
+    if min(lines.shape) < 8:
+        raise InputError("the array is empty: nearly all of it is zero")
     carrier = _carrier(lines)
     across = _carrier(lines.T)
     if across is not None and _roughness(lines.T) > 2 * _roughness(lines):
         lines, carrier = lines.T, across
         notes.append(f"The array was read as {lines.shape[1]} lines of {len(lines)} samples, one line a row.")
-    count = _shot_count(shots, lines.shape[1], notes)
-    if channels is None or channels.shape != lines.shape[1:]:
+    count = _shot_count(_one_a_line(shots, lines.shape[1], stored), lines.shape[1], notes)
+    if (channels := _one_a_line(channels, lines.shape[1], stored)) is None:
         channels = np.zeros(lines.shape[1], int)
     kept = _lines_of_channel(lines, channels, options.channel, notes)
     rf = None if carrier is None else _analytic(lines[:, kept], carrier)
     envelope = abs(lines[:, kept] if rf is None else rf)
     if rf is None:
         notes.append("The lines do not oscillate, so they were read as an envelope, without phase.")
+    steady = envelope.mean(axis=1) if rf is None else abs(rf.mean(axis=1))
+    first_echo = _ring_down(np.sqrt(np.mean(envelope**2, axis=1)), steady)
     # The square root keeps a weak wall visible beside a strong one without lifting the noise as a logarithm would.
-    brightness = np.sqrt(envelope / max(float(envelope.max()), 1e-30))
+    brightness = np.sqrt(np.minimum(envelope / max(float(envelope[first_echo:].max()), 1e-30), 1))
     time = (count[kept] - count[kept][0]) * interval
     return Scan(
         brightness=brightness,
@@ -66,6 +72,7 @@ def scan_from_lines(
         depth_step=options.row_step,
         kind="RF lines",
         rf=rf,
+        first_echo=first_echo,
         channels=channels[kept],
         warnings=tuple(notes),
     )
@@ -89,6 +96,37 @@ def _load(path: Path) -> Mapping[str, NDArray]:
         raise
     except Exception:  # the three parsers share no error type
         raise InputError("it is damaged, cut off, or holds something other than plain arrays") from None
+
+
+def _last_used(lines: NDArray, axis: int) -> int:
+    """How many rows (axis 1) or columns (axis 0) come before those that are all zero."""
+    return int(np.flatnonzero(lines.any(axis=axis)).max(initial=-1)) + 1
+
+
+def _one_a_line(labels: NDArray | None, count: int, stored: tuple[int, ...]) -> NDArray | None:
+    """The labels of the first `count` lines, if the file has one for each line that it stores."""
+    return (
+        labels[:count]
+        if labels is not None and labels.ndim == 1 and len(labels) in stored and len(labels) >= count
+        else None
+    )
+
+
+def _ring_down(envelope: NDArray, steady: NDArray) -> int:
+    """How many samples the probe's own ringing takes: the first burst, if it is early and the same in every line.
+
+    `envelope` is the RMS over the lines, and `steady` the size of their mean.
+    """
+    start = int(np.argmax(envelope > 0.3 * envelope.max()))
+    fixed = steady > 0.93 * envelope
+    moving = np.sqrt(np.maximum(envelope**2 - steady**2, 0))
+    # Where deeper echoes move, a fixed burst is the probe's even if the receiver opened long before it.
+    anything_moves = (moving[start:] > np.maximum(steady[start:], 4 * np.median(moving))).any()
+    if not fixed[start] or start > (0.25 if anything_moves else 0.12) * len(envelope):
+        return 0
+    held = maximum_filter1d(envelope, 7)[start:]
+    over = (held < 0.1 * np.maximum.accumulate(held)) | ~maximum_filter1d(fixed, 5)[start:]
+    return start + int(over.argmax()) if over[: len(envelope) // 3].any() else 0
 
 
 def _roughness(lines: NDArray) -> float:
@@ -121,7 +159,7 @@ def _analytic(lines: NDArray, carrier: float) -> NDArray[np.complex64]:
 
 
 def _shot_count(shots: NDArray | None, lines: int, notes: list[str]) -> NDArray:
-    if shots is None or shots.shape != (lines,):
+    if shots is None:
         return np.arange(lines)
     steps = np.mod(np.diff(shots.astype(np.int64)), 2**16)  # the counter has 16 bits
     if not ((steps > 0) & (steps < 2**15)).all():

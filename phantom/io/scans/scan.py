@@ -1,7 +1,8 @@
 """A scan as every reader delivers it, and what a user can say about one."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -9,10 +10,9 @@ from numpy.typing import ArrayLike, NDArray
 from models.acoustics import echo_depth
 from models.checks import Floats, between, positive
 from phantom.core.errors import InputError
+from phantom.numerics.pictures import Image
 
-Image = NDArray[np.float32]
-Flags = NDArray[np.bool_]
-Indices = NDArray[np.intp]
+Frames = Iterable[tuple[float, NDArray]]  # times [s] and grey or RGB pictures
 
 MAX_PIXELS = 100_000_000  # of one M-mode: 10 minutes of 640 rows at 250 columns a second
 
@@ -32,18 +32,55 @@ class Box(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class ScanOptions:
-    """How to read a scan. Lengths are as the scanner shows them, at 1540 m/s. Given scales replace a file's own."""
+    """How to read a scan. Lengths are as the scanner shows them, at 1540 m/s. Given scales replace a file's own.
 
-    depth_scale: float | None = None  # m a row
-    time_scale: float | None = None  # s a column, a B-mode frame or an RF line
-    sample_rate: float | None = None  # Hz; another way to give the depth scale of RF lines
-    depth_range: tuple[float, float] | None = None  # m; both walls lie within it
-    region: Box | None = None  # the part of a screenshot or video that holds the echoes
-    line: int | None = None  # the picture column to follow through a B-mode loop
-    sweep_column: int | None = None  # the picture column that holds the oldest echoes of a sweep
-    channel: int | None = None  # of RF lines from several receivers
+    Parameters
+    ----------
+    depth_scale : float, optional
+        The depth of one row [m].
+    time_scale : float, optional
+        The time from one column, B-mode frame or RF line to the next [s].
+    sample_rate : float, optional
+        Of RF lines [Hz], in place of `depth_scale`.
+    depth_range : tuple of float, optional
+        Two depths [m] between which both walls lie.
+    region : tuple of int, optional
+        The pixels (left, top, right, bottom) of a screenshot or video that hold the echoes. By default they are
+        found.
+    line : int, optional
+        The picture column around which a B-mode vessel is measured.
+    sweep_column : int, optional
+        The picture column that holds the oldest echoes of a sweeping M-mode.
+    channel : int, optional
+        One receiver, of RF lines from several.
+    mode : {"m", "b"}, optional
+        Whether the pictures are an M-mode or a B-mode. By default the file or the pictures tell.
+    lateral_scale : float, optional
+        The width of one B-mode column [m]. By default it is the file's, or else pixels are square.
+    walls : tuple of float, optional
+        The rough depths [m] of the near and the far wall, to choose between pairs of echoes.
+
+    Examples
+    --------
+    >>> print(f"{ScanOptions(sample_rate=8e6, time_scale=0.02).row_step * 1e6:.2f} um a sample")
+    96.25 um a sample
+    """
+
+    depth_scale: float | None = None
+    time_scale: float | None = None
+    sample_rate: float | None = None
+    depth_range: tuple[float, float] | None = None
+    region: Box | None = None
+    line: int | None = None
+    sweep_column: int | None = None
+    channel: int | None = None
+    mode: Literal["m", "b"] | None = None
+    lateral_scale: float | None = None
+    walls: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
+        if self.region is not None:
+            object.__setattr__(self, "region", Box(*self.region))
         if self.depth_scale is not None:
             between("the depth scale", self.depth_scale * 1e3, 1e-4, 5, "mm a pixel")
         if self.time_scale is not None:
@@ -54,6 +91,14 @@ class ScanOptions:
             raise InputError("give --depth-scale or --sample-rate, not both")
         if self.depth_range is not None:
             positive("the length of the depth range", (self.depth_range[1] - self.depth_range[0]) * 1e3, "mm")
+        if self.walls is not None:
+            positive(
+                "the distance from the near to the far wall", (self.walls[1] - self.walls[0]) * 1e3, "mm"
+            )
+        if self.lateral_scale is not None:
+            between("the lateral scale", self.lateral_scale * 1e3, 1e-4, 5, "mm a pixel")
+        if self.mode not in (None, "m", "b"):
+            raise InputError(f"{self.mode!r} is not a mode; choose m or b")
 
     @property
     def row_step(self) -> float | None:
@@ -72,8 +117,12 @@ class Scan:
     kind: str = "M-mode"
     rf: NDArray[np.complex64] | None = None  # the analytic signal, where the phase is known
     channels: NDArray | None = None  # the receiver of each RF line, where several take turns
-    line: int | None = None  # the picture column, where the source is a B-mode loop
-    lumen_row: float | None = None  # where the lumen lay when that column was chosen
+    first_echo: int = 0  # the first row below the probe's own ring-down
+    pane: Box | None = None  # where the echoes were found in a larger picture
+    line: int | None = None  # the middle picture column, where the source is a B-mode
+    length: int | None = None  # how many B-mode columns were averaged
+    tilt: float = 0.0  # rad between a B-mode vessel and the horizontal
+    still: bool = False  # the columns are places along the vessel in one B-mode picture, not times
     warnings: tuple[str, ...] = ()
 
     def depth(self, row: ArrayLike) -> Floats:
@@ -83,6 +132,22 @@ class Scan:
     def row(self, depth: ArrayLike) -> Floats:
         """The row of a shown depth [m]."""
         return (np.asarray(depth, float) - self.first_depth) / self.depth_step
+
+
+@dataclass(frozen=True, kw_only=True)
+class BMode:
+    """One B-mode picture, or a loop of them. `frames` starts afresh at each call."""
+
+    frames: Callable[[], Frames]
+    box: Box  # the part of each frame that holds the echoes
+    depth_step: float  # m a row, as shown
+    lateral_step: float | None = None  # m a column
+    first_depth: float = 0.0  # of the box's top row
+    kind: str = "B-mode loop"
+    upside_down: bool = False
+    presumed: bool = False  # only the lack of a time scale says that this is no M-mode
+    pane: Box | None = None  # the box, where it was found and not given
+    warnings: Callable[[], Iterable[str]] = tuple  # complete once the frames have been read
 
 
 def check_size(rows: int, columns: int) -> None:

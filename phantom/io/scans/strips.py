@@ -1,7 +1,7 @@
 """One long M-mode from the frames of a screen on which it scrolls or sweeps."""
 
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 
 from phantom.core.errors import InputError
 from phantom.io.scans.brightness import to_brightness, to_grey
-from phantom.io.scans.scan import Image, Scan, check_size
+from phantom.io.scans.scan import Frames, Scan, check_size
+from phantom.numerics.pictures import Image
 
-Frames = Iterable[tuple[float, NDArray]]
-_PROBED = 8  # frames that decide how the picture advances
+_PROBED = 8  # changes that decide how the picture advances
+_PATIENCE = 150  # frames; a recording may open on a blank or frozen screen
 
 
 class Advance(NamedTuple):
@@ -24,11 +25,14 @@ class Advance(NamedTuple):
 
 def detect_advance(frames: Frames) -> Advance | None:
     """Tell a scrolling or sweeping M-mode from its first frames. None means neither, as in a B-mode loop."""
-    greys = [_thinned(image) for _, image in itertools.islice(frames, _PROBED)]
-    pairs = [(old, new) for old, new in itertools.pairwise(greys) if abs(new - old).max() > 0.05 * new.max()]
+    greys = (_thinned(image) for _, image in itertools.islice(frames, _PATIENCE))
+    changed = (
+        (old, new) for old, new in itertools.pairwise(greys) if abs(new - old).max() > 0.05 * new.max()
+    )
+    pairs = list(itertools.islice(changed, _PROBED))
     if not pairs:
         return None
-    width = greys[0].shape[1]
+    width = pairs[0][0].shape[1]
     if np.mean([(_scrolled(old, new, width // 3) or 0) > 0 for old, new in pairs]) > 0.7:
         return Advance("scroll")
     bands = [_changed_band(old, new) for old, new in pairs]
@@ -132,11 +136,9 @@ def _thinned(image: NDArray) -> Image:
 def _scrolled(old: Image, new: Image, furthest: int) -> int | None:
     """How many columns the picture has moved left, or None if no shift is clearly the best."""
     kept = old.shape[1] - furthest
-    start = max(kept - 200, 0) // 2
-    stop = min(start + 200, kept)
-    misfit = np.array(
-        [abs(old[:, start + k : stop + k] - new[:, start:stop]).mean() for k in range(furthest + 1)]
-    )
+    # The rightmost columns are compared, since a screen that is still filling is blank on the left.
+    columns = np.arange(old.shape[1] - min(kept, 200), old.shape[1])
+    misfit = np.array([abs(old[:, columns] - new[:, columns - k]).mean() for k in range(furthest + 1)])
     best = int(misfit.argmin())
     rival = misfit[0] if best else np.median(misfit)
     return best if misfit[best] < 0.6 * rival else None

@@ -43,7 +43,7 @@ def edge_blur(profile: Floats, place: int) -> float:
     return float(np.sqrt(max((half / 1.177) ** 2 - 1 / 3, 0.25)))  # the differences add a third of a px^2
 
 
-def silhouette_offset(profile: Floats, place: int, blur: float) -> float:
+def silhouette_offset(profile: Floats, place: int, blur: float, known_gamma: float | None) -> float:
     """How far [px] inside its steepest point at `place` the tube truly begins. The profile starts outside.
 
     The two differ where a round tube darkens towards its side, where a thin dark rim merges with the edge, and
@@ -66,14 +66,15 @@ def silhouette_offset(profile: Floats, place: int, blur: float) -> float:
         *((rim, 5.0) for rim in rims),
     ]
     floor = (0.002 * np.ptp(seen)) ** 2 + 1e-12
+    gammas = [(known_gamma, 0.0)] if known_gamma else [(1.0, 0.0), (_GAMMA, 4.0)]
     penalties = []
     for sd in blur * np.geomspace(0.6, 1.5, 15):
         kernel = ndtr((x[:, None] - fine + blur / 16) / sd) - ndtr((x[:, None] - fine - blur / 16) / sd)
         for terms, handicap in shapes:
             design = np.stack([np.ones((len(starts), len(x))), *(term @ kernel.T for term in terms)], axis=2)
-            for gamma, cost in ((1.0, 0.0), (_GAMMA, 2.0)):
+            for gamma, cost in gammas:
                 fit = _INDEPENDENT * np.log(_misfit(design, seen, gamma) + floor)
-                penalties.append(fit + handicap + cost + (starts / 0.5) ** 2)
+                penalties.append(fit + handicap + cost + (starts / 0.6) ** 2)
     weights = np.exp(-(np.array(penalties) - np.min(penalties)) / 2).sum(axis=0)
     return blur * float(np.average(starts, weights=weights))
 

@@ -17,6 +17,7 @@ from phantom.measure.camera.template import SideTemplate, aligned, first_places
 
 LEAST_SEEN = 0.3  # share of the strips that must show both sides
 _MOST_STRIPS = 32
+_TRIES = 5  # places across the picture, in each frame in which the tube is lost
 _SAMPLES = 300_000  # pixels read from a frame, whatever its size
 _INWARD = np.array([1.0, -1.0])[:, None]  # the direction across, from each side into the tube
 
@@ -59,14 +60,20 @@ class TubeFollower:
             for each in (scale, min(3 * scale, self._outside / 5))
         )
         self._total, self._frames = np.zeros((2, self._depth)), 0
-        reach = np.arange(1, max(picture.shape) // self._outside + 1) * self._outside
-        self._searched = itertools.cycle(np.column_stack([reach, -reach]).ravel().tolist())
+        rows, columns = picture.shape
+        corners = self.axes.from_picture(
+            np.array([0.0, columns, 0, columns]), np.array([0.0, 0, rows, rows])
+        )[1]
+        self._searched = itertools.cycle(
+            np.arange(corners.min(), corners.max(), 1.2 * self._outside).tolist()
+        )
 
     def look(self, picture: Image) -> Sighting | None:
         """Measure the next frame. Where the tube is not near its last place, a few other places are tried."""
-        for shift in itertools.chain(
-            [0], [self._outside, -self._outside], itertools.islice(self._searched, 2)
-        ):
+        elsewhere = (
+            round(place - self._centres.mean()) for place in itertools.islice(self._searched, _TRIES)
+        )
+        for shift in itertools.chain([0, self._outside, -self._outside], elsewhere):
             profiles = self._profiles(picture, shift)
             places, blurred = self._locate(self._signs * profiles)
             sides = self._centres + shift + _INWARD * (places - self._outside)
@@ -82,7 +89,7 @@ class TubeFollower:
                 return Sighting(*self._accept(profiles, places, np.where(seen, sides, np.nan)), blurred)
         return None
 
-    def silhouette(self) -> float:
+    def silhouette(self, gamma: float | None) -> float:
         """What to add [px] to the widths between the steepest points, judged from all frames so far."""
         if not self._frames:
             return 0.0
@@ -90,7 +97,9 @@ class TubeFollower:
         blurs = [
             edge_blur(sign * side, self._outside) for sign, side in zip(self._signs.flat, mean, strict=True)
         ]
-        return -sum(silhouette_offset(side, self._outside, sd) for side, sd in zip(mean, blurs, strict=True))
+        return -sum(
+            silhouette_offset(side, self._outside, sd, gamma) for side, sd in zip(mean, blurs, strict=True)
+        )
 
     def _locate(self, rising: Image) -> tuple[Floats, bool]:
         """The depth of both sides in each strip, and whether motion or poor focus has blurred them."""

@@ -26,7 +26,7 @@ class InnerEdge(NamedTuple):
     @classmethod
     def find(cls, profiles: Image, width: float, sharpness: float) -> Self | None:
         """The innermost clear step of two `profiles` that start at the outer edges, which have this blur [px]."""
-        scale = max(sharpness, 0.02 * width, 1.0)
+        scale = max(sharpness, 0.012 * width, 1.0)
         slopes = slopes_of(profiles, scale)
         # A round tube's shading is a slope too, but a broad one.
         steps = slopes - slopes_of(profiles, 3 * scale)

@@ -27,6 +27,9 @@ from phantom.measure.camera.scale import TubeOptions, rest_width, ruler_scale
 from phantom.measure.camera.survey import FoundTube, find_tube
 from phantom.measure.camera.widths import average_along
 
+# A lossy codec moves an edge in quarter pixels, by the same amount all along it, so the strips cannot show that.
+_CODEC_ERROR = 0.06  # px
+
 
 class EdgePicture(NamedTuple):
     """A colour frame, reduced from `size` (width, height), and its edges as (x or y, side, strip) [px]."""
@@ -138,11 +141,12 @@ def measure_tube(
         raise _no_tube(footage, "no two long, parallel edges stand out from the ground")
     follower = TubeFollower(found.outline, brightness.mix(found.picture), brightness)
     time, strips, walls, blurred = _follow(follower, footage, brightness, progress)
-    widths, silhouette = average_along(strips), follower.silhouette()
+    widths, silhouette = average_along(strips), follower.silhouette(options.gamma)
     if np.isnan(widths.mean).all():
         raise _no_tube(footage, "the edges that look most like one cannot be followed")
     outer = widths.mean + silhouette
-    channels = {"outer": outer, "inner": widths.mean - walls, "uncertainty": widths.uncertainty}
+    uncertainty = np.hypot(widths.uncertainty, 0 if footage.lossless else _CODEC_ERROR)
+    channels = {"outer": outer, "inner": widths.mean - walls, "uncertainty": uncertainty}
     units = dict.fromkeys(channels, "px")
     if options.rest_diameter is not None:
         pixel_size = options.rest_diameter / rest_width(time, outer, options.rest_time, warnings)

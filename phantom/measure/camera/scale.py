@@ -34,6 +34,8 @@ class TubeOptions:
         Where to look for the tube: (left, top, width, height) [px].
     rate : float, optional
         The frame rate [Hz] of images. It replaces a video's own times.
+    gamma : float, optional
+        That of the grey scale: about 2.2 for a phone, and 1 for a linear camera. By default the edges' shape tells.
 
     Examples
     --------
@@ -49,12 +51,15 @@ class TubeOptions:
     ruler_length: float | None = None
     region: Region | None = None
     rate: float | None = None
+    gamma: float | None = None
 
     def __post_init__(self) -> None:
         if sum(way is not None for way in (self.pixel_size, self.rest_diameter, self.ruler)) > 1:
             raise InputError("give only one of --pixel-size, --rest-diameter and --ruler")
         if (self.tick_spacing is not None) + (self.ruler_length is not None) != (self.ruler is not None):
             raise InputError("--ruler goes with one of --tick-spacing and --ruler-length")
+        if self.gamma is not None:
+            between("the gamma", self.gamma, 0.9, 3.1)
         if self.rest_time is not None:
             non_negative("the time of the rest", self.rest_time, "s")
             if self.rest_diameter is None:

@@ -5,29 +5,32 @@ import xarray as xr
 
 from models.checks import Floats
 from phantom.io.recordings.channels import make_recording
-from phantom.io.scans.scan import Indices
 from phantom.numerics.ampd import ampd
 from phantom.numerics.filters import band_pass
-from phantom.numerics.robust import robust_sd
+from phantom.numerics.robust import noise_sd
+from phantom.numerics.series import Indices
 
 _UNITS = {"diastolic": "m", "systolic": "m", "distension": "m", "interval": "s"}
 _SLOWEST, _FASTEST = 0.3, 15.0  # Hz
 _MOST_LOST = 0.3  # of a beat's columns
+_UNMISTAKABLE = 25  # times the resolution; a swing this large is a beat even if it comes only once
 
 
-def find_beats(time: Floats, diameter: Floats, pixel: float) -> xr.Dataset:
-    """A row for each beat, at the time of its largest diameter. A `pixel` is in metres, like the diameter.
+def find_beats(time: Floats, diameter: Floats, resolution: float) -> xr.Dataset:
+    """A row for each beat, at the time of its largest diameter. Smaller swings than `resolution` [m] are none.
 
     `diastolic` is the smallest diameter since the beat before, and `interval` the time since that beat.
     """
     known = np.isfinite(diameter)
-    rate = 1 / float(np.median(np.diff(time)))
+    rate = 1 / float(np.median(np.diff(time))) if len(time) > 1 else 0.0
     rows = []
     if known.sum() >= 8 and rate > 4 * _SLOWEST:
         even = np.arange(time[known][0], time[known][-1], 1 / rate)
         pulse = band_pass(np.interp(even, time[known], diameter[known]), rate, _SLOWEST, _FASTEST)
-        peaks, troughs = _extremes(pulse, rate, 4 * robust_sd(np.diff(diameter[known], 2)) / np.sqrt(6))
-        if len(peaks) and (np.median(pulse[peaks] - pulse[troughs]) > 3 * pixel or _repeats(pulse, peaks)):
+        peaks, troughs = _extremes(pulse, rate, max(4 * noise_sd(diameter[known]), resolution))
+        if len(peaks) and (
+            np.median(pulse[peaks] - pulse[troughs]) > _UNMISTAKABLE * resolution or _repeats(pulse, peaks)
+        ):
             tops, ends = (np.searchsorted(time, even[places]) for places in ([0, *peaks], [*troughs, -1]))
             for index in np.flatnonzero(troughs > 0):  # otherwise the scan began on the rise
                 beat = _beat(time, diameter, tops[index], ends[index], ends[index + 1])
@@ -68,7 +71,9 @@ def _repeats(pulse: Floats, peaks: Indices) -> bool:
     tame = np.clip(pulse, *np.percentile(pulse, [10, 90]))  # a jolt of the probe must not drown the beats
     lags = np.unique(np.rint(np.median(np.diff(peaks)) * np.linspace(0.85, 1.15, 7)).astype(int))
     likeness = max(np.corrcoef(tame[lag:], tame[:-lag])[0, 1] for lag in lags)
-    return bool(likeness > 0.15 + 1 / np.sqrt(4 * len(peaks)))
+    half = max(int(np.median(lags)) // 2, 1)  # a slow drift is like itself at every lag
+    likeness -= max(np.corrcoef(tame[half:], tame[:-half])[0, 1], 0)
+    return bool(likeness > 0.15 + 0.7 / np.sqrt(len(peaks)))
 
 
 def _beat(time: Floats, diameter: Floats, before: int, start: int, stop: int) -> tuple[float, ...] | None:

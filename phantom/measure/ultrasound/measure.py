@@ -1,5 +1,6 @@
 """From a scan to the true depth of both walls and the lumen's diameter."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal, get_args
@@ -13,56 +14,71 @@ from phantom.core.errors import InputError
 from phantom.core.files import PathLike
 from phantom.core.results import Result
 from phantom.io.recordings.channels import make_recording
-from phantom.io.scans.read import is_dicom, read_scan
-from phantom.io.scans.scan import Scan, ScanOptions
+from phantom.io.scans.read import read_scan
+from phantom.io.scans.scan import BMode, Scan, ScanOptions
 from phantom.measure.ultrasound.beats import find_beats, heart_rate
+from phantom.measure.ultrasound.bmode import Section, track_b_mode
 from phantom.measure.ultrasound.speeds import Layering, Speeds
 from phantom.measure.ultrasound.walls.echo import WallPoint
-from phantom.measure.ultrasound.walls.track import Walls, track_walls
-
-__all__ = ["ScanMeasurement", "is_dicom", "measure_scan"]
+from phantom.measure.ultrasound.walls.track import AmbiguousWalls, Walls, track_walls
 
 Method = Literal["both-walls", "steffensen"]
 
 
 @dataclass(frozen=True)
 class ScanMeasurement(Result):
-    """A measured scan. `recording` holds `near`, `far`, `diameter` and `quality`, with a row for each column."""
+    """A measured scan. `recording` holds `near`, `far`, `diameter` and `quality`, with a row for each column.
+
+    A single B-mode picture gives one row.
+    """
 
     recording: xr.Dataset
     scan: Scan
     walls: Walls
+    section: Section | None = None  # of a B-mode
 
     @cached_property
     def beats(self) -> xr.Dataset:
         """The `diastolic` and `systolic` diameter and the `distension` of each beat, and its `interval`."""
-        return find_beats(self.recording.time.values, self.recording.diameter.values, self.scan.depth_step)
+        resolution = self.scan.depth_step * (0.02 if self.walls.used_phase else 0.12)
+        return find_beats(self.recording.time.values, self.recording.diameter.values, resolution)
 
     def summary(self) -> dict[str, Any]:
         """What `phantom mmode --json` prints."""
         attrs, diameter, beats = self.recording.attrs, self.recording.diameter.values, self.beats
         warnings, count = attrs["warnings"].splitlines(), beats.sizes["time"]
         rate = heart_rate(beats)
-        if not count:
+        if self.scan.still:
+            warnings.append(
+                "A single picture shows no motion, so the distension and the heart rate are unknown."
+            )
+        elif not count:
             warnings.append("No whole beat was found, so the distension and the heart rate are unknown.")
         elif rate is None:
             warnings.append("No two beats in a row were found, so the heart rate is unknown.")
         sizes = ("diastolic", "systolic", "distension")
         medians = {f"{name}_mm": float(np.median(beats[name])) * 1e3 if count else None for name in sizes}
+        along_vessel = {
+            "line_px": self.scan.line,
+            "length_px": self.scan.length,
+            "tilt_deg": math.degrees(self.scan.tilt),
+        }
         return {
             "source": self.scan.kind,
             "method": attrs["method"],
             "columns": len(diameter),
             "found": int(np.isfinite(diameter).sum()),
-            "duration_s": float(self.scan.time[-1]),
+            "duration_s": float(self.recording.time[-1]),
             "depth_scale_mm": self.scan.depth_step * 1e3,
-            **({} if self.scan.line is None else {"line_px": self.scan.line}),
+            **({} if self.scan.pane is None else {"region_px": list(self.scan.pane)}),
+            **({} if self.scan.line is None else along_vessel),
             "wall_point": self.walls.point,
             "used_phase": self.walls.used_phase,
             "smoothing_columns": self.walls.smoothing,
             "wall_speed_m_per_s": attrs["wall_speed"],
             "lumen_speed_m_per_s": attrs["lumen_speed"],
             "diameter_mm": float(np.nanmean(diameter)) * 1e3,
+            "quality": float(np.median(self.recording.quality.values[np.isfinite(diameter)])),
             "beats": count,
             "heart_rate_bpm": rate and 60 * rate,
             **medians,
@@ -82,18 +98,63 @@ def measure_scan(
 ) -> ScanMeasurement:
     """Follow both inner walls of the vessel in a file or a `Scan`, and correct their depths layer by layer.
 
-    The `steffensen` method (Steffensen et al. 2022) uses only the near wall and the wall's speed of sound, and
-    adds that wall's motion to the known `min_diameter` [m]. It takes a movement of the probe for distension.
-    Raises `InputError` for a scan with no calibration or no vessel.
+    Parameters
+    ----------
+    source : path
+        A DICOM file or folder, a screenshot, a video, a folder of frames, or an array of RF lines.
+    options : ScanOptions, optional
+        The scales, and where to look.
+    speeds : Speeds, optional
+        The speed of sound in each layer. By default all are the scanner's 1540 m/s.
+    method : {"both-walls", "steffensen"}
+        That of Steffensen et al. (2022) uses only the near wall and the wall's speed of sound, and adds twice
+        that wall's motion to `min_diameter`. It takes a movement of the probe for distension.
+    min_diameter : float, optional
+        The known smallest lumen [m], for that method.
+    wall_point : {"peak", "edge"}, optional
+        The point of an echo that counts as the wall. By default the echo's shape decides.
+    smoothing : bool
+        Smooth over up to 65 ms where that lowers the error.
+
+    Returns
+    -------
+    ScanMeasurement
+        Its `recording` holds the depths `near` and `far`, the lumen's `diameter` [m] and `quality` from 0 to 1.
+        Its `beats` has a row a beat.
+
+    Raises
+    ------
+    InputError
+        If the scan has no calibration or no vessel, or two pairs of echoes are about as likely to be the walls.
+
+    Examples
+    --------
+    >>> options = ScanOptions(depth_scale=25e-6, time_scale=4e-3)
+    >>> measure_scan("screen.png", options, speeds=Speeds(lumen="water")).beats  # doctest: +SKIP
     """
     options, speeds = options or ScanOptions(), speeds or Speeds()
     _check_method(method, min_diameter, speeds, wall_point)
     layering = speeds.resolve()
-    scan = source if isinstance(source, Scan) else read_scan(source, options)
+    read = source if isinstance(source, Scan) else read_scan(source, options)
+    named = "" if read is source else f"{source}: "
     try:
-        walls = track_walls(scan, depth_range=options.depth_range, point=wall_point, smoothing=smoothing)
+        if isinstance(read, BMode):
+            scan, walls, section = track_b_mode(read, options, wall_point, smoothing)
+        else:
+            scan, section = read, None
+            walls = track_walls(
+                scan,
+                depth_range=options.depth_range,
+                walls=options.walls,
+                point=wall_point,
+                smoothing=smoothing,
+            )
+    except AmbiguousWalls as error:
+        raise AmbiguousWalls(error.scan, error.choices, named) from None
     except InputError as error:
-        raise InputError(str(error) if source is scan else f"{source}: {error}") from None
+        raise InputError(f"{named}{error}") from None
+    if scan.still and min_diameter is not None:
+        raise InputError("--method steffensen follows a wall's motion, which a single picture does not show")
     if min_diameter is None:
         near, far, diameter = _both_walls(scan, walls, layering)
         notes = layering.warnings
@@ -112,7 +173,15 @@ def measure_scan(
     }
     channels = {"near": near, "far": far, "diameter": diameter, "quality": walls.quality}
     units = {"near": "m", "far": "m", "quality": "1"}
-    return ScanMeasurement(make_recording(scan.time, channels, units=units, attrs=attrs), scan, walls)
+    if scan.still:
+        found = np.isfinite(diameter)
+        channels = {name: np.median(values[found], keepdims=True) for name, values in channels.items()}
+    return ScanMeasurement(
+        make_recording(scan.time[:1] if scan.still else scan.time, channels, units=units, attrs=attrs),
+        scan,
+        walls,
+        section,
+    )
 
 
 def _check_method(method: str, min_diameter: float | None, speeds: Speeds, point: str | None) -> None:
@@ -138,7 +207,7 @@ def _both_walls(scan: Scan, walls: Walls, layering: Layering) -> tuple[Floats, F
     near = true_depth(scan.depth(walls.near), layering.wall, layering.above)
     if layering.above and np.nanmin(near) < sum(layer.thickness for layer in layering.above):
         raise InputError("the layers given are thicker than the way from the probe to the near wall")
-    diameter = true_length((walls.far - walls.near) * scan.depth_step, layering.lumen)
+    diameter = true_length((walls.far - walls.near) * scan.depth_step * math.cos(scan.tilt), layering.lumen)
     return near, near + diameter, diameter
 
 
@@ -149,15 +218,19 @@ def _one_wall(scan: Scan, walls: Walls, speed: float, min_diameter: float) -> tu
 
 def _doubts(scan: Scan, walls: Walls) -> list[str]:
     notes = []
-    if lost := int(np.isnan(walls.far - walls.near).sum()):
+    if (lost := int(np.isnan(walls.far - walls.near).sum())) and not scan.still:
         notes.append(f"A wall was lost or hidden in {lost} of {len(scan.time)} columns, which are empty.")
-    if walls.rival:
-        top, bottom = scan.depth(walls.rival) * 1e3
+    if walls.runner_up > 0.5 and walls.alternative:
+        top, bottom = scan.depth(walls.alternative) * 1e3
         notes.append(
-            f"The echoes shown at {top:.1f} and {bottom:.1f} mm look nearly as much like a lumen's walls; "
-            "check the picture, and choose with --depth-range."
+            f"The echoes shown at {top:.1f} and {bottom:.1f} mm also look like a lumen's walls, which lowers the "
+            f"quality. Check the picture; --walls {top:.2f}:{bottom:.2f} chooses them."
         )
-    if walls.still:
+    elif walls.runner_up > 0.5:
+        notes.append(
+            "A clearer gap elsewhere could not be followed, which lowers the quality; check the picture."
+        )
+    if walls.still and not scan.still:
         notes.append("The gap that was measured hardly changes, so only its darkness marks it as a lumen.")
     if walls.point == "edge":
         notes.append(

@@ -23,12 +23,29 @@ class Layering(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Speeds:
-    """What the sound crosses. A speed that is left out stays the scanner's 1540 m/s, with a warning."""
+    """What the sound crosses. A speed that is left out stays the scanner's 1540 m/s, with a warning.
 
-    wall: Medium | None = None  # from the probe, or from the last of `layers`, down to the lumen
+    Parameters
+    ----------
+    wall : float or str, optional
+        The speed of sound [m/s], or a material's name, from the probe or the last of `layers` down to the lumen.
+    lumen : float or str, optional
+        The same for the lumen.
+    layers : sequence of (float or str, float)
+        The speed or material of each layer above the wall, and its true thickness [m], from the probe down.
+    temperature : float, optional
+        Of any water [K].
+
+    Examples
+    --------
+    >>> round(Speeds(wall=970, lumen="water", temperature=310.15).resolve().lumen)
+    1524
+    """
+
+    wall: Medium | None = None
     lumen: Medium | None = None
-    layers: Sequence[tuple[Medium, float]] = ()  # with their true thickness [m], from the probe down
-    temperature: float | None = None  # K, of any water
+    layers: Sequence[tuple[Medium, float]] = ()
+    temperature: float | None = None
 
     def resolve(self) -> Layering:
         """Look up the named materials."""

@@ -1,3 +1,5 @@
+import re
+
 import cv2
 import numpy as np
 import pandas as pd
@@ -6,7 +8,7 @@ import pytest
 from experiments.plots.scan import scan_figure
 from phantom.measure.ultrasound.measure import measure_scan
 from tests.support.dicom_files import PRIVATE, whole, write_dicom
-from tests.support.drawn_scans import as_scan, draw
+from tests.support.drawn_scans import as_scan, b_mode_frames, draw
 
 
 @pytest.fixture(scope="module")
@@ -68,6 +70,8 @@ def test_a_name_burned_into_the_lumen_is_not_drawn():
         (["--region", "1,2,3"], "LEFT,TOP"),
         (["--region", "900,0,950,50"], "covers nothing"),
         (["--method", "steffensen"], "--min-diameter"),
+        (["--mode", "b"], "no B-mode region"),
+        (["--walls", "3"], "--walls"),
         (["--line", "5"], "--line"),
         (["--picture", "a.txt"], "must end in"),
     ],
@@ -83,3 +87,24 @@ def test_bad_files_get_one_line(cli, scan, tmp_path):
     for name, reason in (("empty.dcm", "empty"), ("cut.dcm", "cut off"), ("absent.dcm", "no such file")):
         assert reason in cli("mmode", tmp_path / name).refusal
     assert "name of their own" in cli("mmode", tmp_path / "a.png", "--picture", tmp_path / "a.png").refusal
+
+
+def test_two_likely_vessels_are_drawn_and_refused_with_options_that_select_each(cli, tmp_path):
+    upper, lower = (draw("lines", columns=250, rows=330, lumen=lumen, seed=lumen) for lumen in (100, 110))
+    cv2.imwrite(str(tmp_path / "two.png"), np.vstack([upper.picture, lower.picture[15:]]))
+    words = ("mmode", tmp_path / "two.png", "--depth-scale", "25um", "--time-scale", "4ms")
+    refusal = cli(*words, "--out", tmp_path / "a.csv").refusal
+    assert sorted(file.name for file in tmp_path.iterdir()) == ["a-walls.png", "two.png"]
+    hints = re.findall(r"give (--[\w-]+) ([\d.:]+)", refusal)
+    found = sorted(cli(*words, *hint, "--json").json["diameter_mm"] for hint in hints)
+    assert found == pytest.approx([upper.width.mean() * 0.025, lower.width.mean() * 0.025], abs=0.01)
+
+
+def test_a_still_b_mode_gives_one_row_and_a_picture(cli, tmp_path):
+    frames, widths = b_mode_frames(across=True, count=1)
+    cv2.imwrite(str(tmp_path / "b.png"), frames[0])
+    words = ("mmode", tmp_path / "b.png", "--depth-scale", "0.1", "--time-scale", "4ms", "--mode", "B")
+    summary = cli(*words, "--out", tmp_path / "a.csv", "--json").json
+    assert (summary["beats"], summary["heart_rate_bpm"]) == (0, None)
+    assert pd.read_csv(tmp_path / "a.csv")["diameter [mm]"].tolist() == pytest.approx(widths * 0.1, abs=0.04)
+    assert cv2.imread(str(tmp_path / "a-walls.png")).std() > 30

@@ -69,6 +69,12 @@ class Echo:
             score = max(score, 2.0)
         return float(np.clip(score, -1, 4))
 
+    @property
+    def thick(self) -> bool:
+        """Whether the echo is a band, and no line that only clipping at white has widened."""
+        end = _crossing(self.profile, self.top, self.floor + 0.6 * self.height, 1)
+        return end - self.half > 3.2 * self.rise and self.profile[self.top] < 0.9
+
     def place(self, point: WallPoint) -> float:
         """Where the wall is."""
         if point == "peak":
@@ -108,10 +114,17 @@ class Echo:
         return min(fits)[1]
 
 
-def choose_point(near: Echo, far: Echo) -> WallPoint:
-    """Peaks where the interfaces give echoes of their own; edges where the walls are only bands of speckle."""
+def choose_point(near: Echo, far: Echo, averaged: bool) -> WallPoint:
+    """Peaks where the interfaces give echoes of their own; edges where the walls are only bands of speckle.
+
+    A band that was `averaged` along a vessel has no speckle left, and is known by its thickness.
+    """
     distinct = near.prominence + far.prominence > 3.2
-    return "peak" if distinct and not (near.layered or far.layered) else "edge"
+    return (
+        "peak"
+        if distinct and not any(echo.layered or (averaged and echo.thick) for echo in (near, far))
+        else "edge"
+    )
 
 
 def _innermost(profile: Floats, top: int) -> int:

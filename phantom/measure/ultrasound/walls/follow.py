@@ -12,12 +12,11 @@ from scipy.ndimage import median_filter
 from scipy.signal import savgol_filter
 
 from models.checks import Floats
-from phantom.io.scans.scan import Flags, Image
 from phantom.measure.ultrasound.walls.echo import Echo
-from phantom.measure.ultrasound.walls.graphics import Layers
-from phantom.numerics.pictures import along, best_paths, blur
+from phantom.measure.ultrasound.walls.graphics import SortedPixels
+from phantom.numerics.pictures import Image, along, best_paths, blur
 from phantom.numerics.robust import robust_sd
-from phantom.numerics.series import bridge_gaps
+from phantom.numerics.series import Mask, bridge_gaps
 
 _SAMPLE = 400  # columns that make a mean echo
 
@@ -28,28 +27,31 @@ class WallTrace(NamedTuple):
     origin: Floats
     echo: Echo
     quality: Floats  # correlation with the mean echo, from 0 to 1
-    found: Flags
+    found: Mask
     noise: float  # the lumen's unevenness from pixel to pixel
 
 
 class EchoSearch(NamedTuple):
     """What both walls of a scan share."""
 
-    seen: Flags  # the columns that teach what the echo looks like
+    seen: Mask  # the columns that teach what the echo looks like
     lumen: float  # its width in rows
     reach: int  # rows within which the rough path is right
     ringing: bool  # raw echoes, whose pulse no scanner has tidied
     faintest: float = 0.3  # an echo weaker than this, against the usual one, is lost
+    leeway: int | None = (
+        None  # rows that the wall may lie from the rough path; by default nearly half the lumen
+    )
 
 
-def follow_wall(layers: Layers, rough: Floats, search: EchoSearch) -> WallTrace:
+def follow_wall(layers: SortedPixels, rough: Floats, search: EchoSearch) -> WallTrace:
     """Follow the wall that lies along `rough`."""
-    seen, lumen, reach, ringing, faintest = search
+    seen, lumen, reach, ringing, faintest, leeway = search
     picture = layers.echoes
     inward = int(np.clip(0.45 * lumen, 4, 12 * reach))
     offsets = np.arange(-inward, max(inward, 5 * reach) + 1)
     echo = Echo.around(_mean_echo(along(layers.cleaned, rough, offsets)[:, seen]), inward, reach, ringing)
-    path = _retrace(layers.cleaned, rough, seen, offsets, echo)
+    path = _retrace(layers.cleaned, rough, seen, offsets, echo, leeway or inward)
     found = seen
     for _ in range(2):
         patch = along(picture, path, offsets)
@@ -70,8 +72,13 @@ def follow_wall(layers: Layers, rough: Floats, search: EchoSearch) -> WallTrace:
         if not (found & seen).any():
             break
         path = bridge_gaps(path, found)
-    for _ in range(3 if (found & seen).sum() > max(5 * len(offsets[window]), 31) else 0):
-        path = _polish(picture, path, offsets[window], found & seen, gain, echo)
+    if (found & seen).sum() > max(5 * len(offsets[window]), 31):
+        polished = path
+        for _ in range(3):
+            polished = _polish(picture, polished, offsets[window], found & seen, gain, echo)
+        # With few columns a beat, true motion is taken for noise, and the weights make the path worse.
+        if np.diff(polished[found], 2).std() < 1.1 * np.diff(path[found], 2).std():
+            path = polished
     inside = patch[: max(inward // 2, 2), found & seen if (found & seen).any() else seen]
     noise = float(np.median(inside.std(axis=1)))
     return WallTrace(path - inward, echo, np.where(visible, np.clip(quality, 0, 1), 0), found, noise)
@@ -89,7 +96,7 @@ def _mean_echo(patch: Image) -> Floats:
     return some[:, quarter : some.shape[1] - quarter].mean(axis=1, dtype=float)
 
 
-def _retrace(picture: Image, rough: Floats, seen: Flags, offsets: NDArray, echo: Echo) -> Floats:
+def _retrace(picture: Image, rough: Floats, seen: Mask, offsets: NDArray, echo: Echo, leeway: int) -> Floats:
     """The path on which the whole echo fits best, the dark lumen and the outer wall included."""
     inward = -offsets[0]
     top = max(int(np.percentile(rough, 1)) - inward, 0)
@@ -106,7 +113,7 @@ def _retrace(picture: Image, rough: Floats, seen: Flags, offsets: NDArray, echo:
         anchor=(0, int(inward)),
         borderType=cv2.BORDER_REPLICATE,
     )[top - start : top - start + len(band)]
-    away = (np.arange(len(band), dtype=np.float32)[:, None] + (top - rough).astype(np.float32)) / inward
+    away = (np.arange(len(band), dtype=np.float32)[:, None] + (top - rough).astype(np.float32)) / leeway
     gain = np.tanh(1.5 * fit) - np.where(seen, 1, 0.3).astype(np.float32) * away**2
     return top + best_paths(gain.T[:, None, :], 0.25 / echo.rise)[0].astype(float)
 
@@ -140,7 +147,7 @@ def _match(patch: Image, echo: Echo, window: slice, weight: Floats) -> tuple[Flo
     return solution[2] / np.maximum(gain, 0.3), gain, correlation, misfit
 
 
-def _polish(picture: Image, path: Floats, offsets: NDArray, usual: Flags, gain: Floats, echo: Echo) -> Floats:
+def _polish(picture: Image, path: Floats, offsets: NDArray, usual: Mask, gain: Floats, echo: Echo) -> Floats:
     """Match again with the weights that this scan's own noise calls for (generalized least squares).
 
     Speckle is correlated from row to row and sits mostly on one side of the echo. Its covariance is taken
@@ -164,13 +171,13 @@ def _polish(picture: Image, path: Floats, offsets: NDArray, usual: Flags, gain: 
     return path
 
 
-def _is_dark(inside: Image, echo: Echo, seen: Flags) -> Flags:
+def _is_dark(inside: Image, echo: Echo, seen: Mask) -> Mask:
     """Columns in which the lumen beside the wall is not filled with echoes."""
     level = np.median(inside[:: max(len(inside) // 12, 1)], axis=0)
-    return level - echo.floor < max(0.15 * echo.height, 5 * robust_sd(level[seen]))
+    return level - echo.floor < max(0.15 * echo.height, 5 * robust_sd(level[seen].astype(float)))
 
 
-def _trusted(quality: Floats, misfit: Floats, strong: Flags, seen: Flags, suspect: Flags) -> Flags:
+def _trusted(quality: Floats, misfit: Floats, strong: Mask, seen: Mask, suspect: Mask) -> Mask:
     """Of the `strong` columns, those that fit about as well as this wall usually does. Near graphics, just as well."""
     usual = strong & seen
     if not usual.any():

@@ -5,32 +5,33 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from phantom.io.scans.scan import Flags, Image
+from phantom.numerics.pictures import Image
+from phantom.numerics.series import Mask
 
 _AROUND = np.ones((3, 3), np.uint8)
 
 
-class Layers(NamedTuple):
+class SortedPixels(NamedTuple):
     """A picture sorted by how far each pixel can be believed."""
 
     echoes: Image  # with coloured graphics painted over
     cleaned: Image  # with what look like grey graphics painted over too
-    hidden: Flags  # coloured
-    suspect: Flags  # coloured, or like grey graphics
+    hidden: Mask  # coloured
+    suspect: Mask  # coloured, or like grey graphics
 
     @classmethod
-    def of(cls, brightness: Image) -> "Layers":
+    def of(cls, brightness: Image) -> "SortedPixels":
         """Sort a scan's brightness."""
         hidden = np.isnan(brightness)
         suspect = hidden | _find_graphics(np.where(hidden, np.float32(0), brightness))
         return cls(_paint_over(brightness, hidden), _paint_over(brightness, suspect), hidden, suspect)
 
-    def upside_down(self) -> "Layers":
+    def upside_down(self) -> "SortedPixels":
         """The same, with depth running upwards."""
-        return Layers(self.echoes[::-1], self.cleaned[::-1], self.hidden[::-1], self.suspect[::-1])
+        return SortedPixels(self.echoes[::-1], self.cleaned[::-1], self.hidden[::-1], self.suspect[::-1])
 
 
-def _find_graphics(picture: Image) -> Flags:
+def _find_graphics(picture: Image) -> Mask:
     """Near-white pixels with a cliff above or below, and their fringe. A true echo has a flank and a foot."""
     white = picture >= 0.8 * picture.max()
     rows, columns = np.nonzero(white)
@@ -51,7 +52,7 @@ def _find_graphics(picture: Image) -> Flags:
     return np.zeros_like(white) if np.mean(strokes >= 2) > 0.9 else marks.astype(bool)
 
 
-def _paint_over(picture: Image, hidden: Flags) -> Image:
+def _paint_over(picture: Image, hidden: Mask) -> Image:
     """The picture with each hidden pixel replaced by the mean of its visible surroundings, or by black."""
     if not hidden.any():
         return np.ascontiguousarray(picture)

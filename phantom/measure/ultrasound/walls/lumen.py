@@ -1,26 +1,32 @@
 """Which dark band is the lumen.
 
-Every lasting edge with darkness below it may be the near wall, and every edge with darkness above it the far
-one. The lumen is the pair that is bright, has a dark and empty gap between, and moves apart and together.
+It lies between two echoes that are bright, have a dark and empty gap between them, and move against each other.
+Ring-down and reverberations stand still.
 """
 
-import itertools
 from typing import NamedTuple
 
 import cv2
 import numpy as np
+from numpy.typing import NDArray
 
 from models.checks import Floats
-from phantom.io.scans.scan import Flags, Image, Indices
-from phantom.numerics.pictures import along, best_paths, blur
-from phantom.numerics.series import bridge_gaps
+from phantom.measure.ultrasound.walls.candidates import ridge_candidates, wall_candidates
+from phantom.measure.ultrasound.walls.cavity import cavity_borders, without_fixed_echoes
+from phantom.measure.ultrasound.walls.motion import (
+    motion_weights,
+    periodicity,
+    phase_travel,
+    swing_in_opposition,
+    widens_fast,
+)
+from phantom.numerics.pictures import Image, blur
 
 _ROWS, _COLUMNS = 400, 300  # the search runs on a picture reduced to about this size
-_LAGS = (0.04, 0.2)  # s over which motion is judged, for a mouse and for a person
-_STRETCH = 6.0  # s searched at once
 _CANDIDATES = 7  # of each wall
-_STEP_COST = 0.12  # a row, against 1 for a column on a clear edge
 _NARROWEST, _FLANK = 6, 8  # reduced rows: of a lumen, and of an echo's flank
+_WIDE_SWING = 12  # reduced rows; a wall that moves less is partly a fixed echo itself
+_MOST_LUMENS = 3
 
 
 class Lumen(NamedTuple):
@@ -29,150 +35,94 @@ class Lumen(NamedTuple):
     near: Floats
     far: Floats
     score: float
-    rival: tuple[float, float] | None = None  # the rows of another pair that scored nearly as well
+    swings: bool = False  # the walls are the borders of a cavity, and move far
 
 
-class Hints(NamedTuple):
-    """Rows known beforehand: echoes above `face` are the probe's own, and `inside` lies in the lumen."""
+class Clues(NamedTuple):
+    """What is known beside the brightness. Places are rows."""
 
-    face: float = 0.0
-    inside: float | None = None
+    face: float = 0.0  # echoes above it are the probe's own
+    walls: tuple[float, float] | None = None  # about where the walls lie
+    rf: NDArray[np.complex64] | None = None
+    channels: NDArray | None = None  # the receiver of each RF line
 
-
-_NO_HINTS = Hints()
-
-
-def survey(picture: Image, time_step: float, hints: Hints = _NO_HINTS) -> tuple[Lumen, Flags] | None:
-    """Rough walls along a scan of any length, and the columns in which they were seen and not just bridged.
-
-    The probe may be off the vessel for much of a long scan, so each stretch is searched alone. The clearest one
-    names the vessel, and the others count if they carry on from it.
-    """
-    columns = picture.shape[1]
-    count = max(round(columns / np.clip(_STRETCH / time_step, 50, 6 * _COLUMNS)), 1)
-    ends = np.linspace(0, columns, count + 1).astype(int)
-    lumens = [
-        find_lumen(picture[:, start:stop], time_step, hints) for start, stop in itertools.pairwise(ends)
-    ]
-    scores = np.array([lumen.score if lumen else 0 for lumen in lumens])
-    best = int(scores.argmax())
-    near, far = np.full((2, columns), np.nan)
-    for onward in (range(best, count), range(best, -1, -1)):
-        last = None
-        for index in onward:
-            lumen = lumens[index]
-            if lumen and lumen.score > 0.2 * scores[best] and (last is None or _continues(last, lumen)):
-                last, stretch = lumen, slice(ends[index], ends[index + 1])
-                near[stretch], far[stretch] = lumen.near, lumen.far
-    seen = np.isfinite(near)
-    if (clearest := lumens[best]) is None:
-        return None
-    return clearest._replace(near=bridge_gaps(near, seen), far=bridge_gaps(far, seen)), seen
+    def during(self, columns: slice) -> "Clues":
+        """The clues for some of the columns."""
+        if self.rf is None or self.channels is None:
+            return self
+        return self._replace(rf=self.rf[:, columns], channels=self.channels[columns])
 
 
-def _continues(last: Lumen, lumen: Lumen) -> bool:
-    """Whether two stretches show a lumen of about the same width in about the same place."""
-    width = np.median(last.far - last.near)
-    for sign, slack in ((-1, 0.12 * width), (1, width)):
-        one, other = (np.percentile(each.far + sign * each.near, [20, 80]) for each in (last, lumen))
-        if one[0] > other[1] + slack or other[0] > one[1] + slack:
-            return False
-    return True
-
-
-def find_lumen(picture: Image, time_step: float, hints: Hints = _NO_HINTS) -> Lumen | None:
-    """The likeliest lumen in a few seconds of M-mode."""
+def find_lumens(picture: Image, time_step: float | None, clues: Clues) -> list[Lumen]:
+    """The likeliest lumens, best first, in a few seconds of M-mode or, with no `time_step`, in a piece of B-mode."""
     rows, columns = picture.shape
     stride = max(columns // _COLUMNS, 1)
     size = (columns // stride, rows // -(-rows // _ROWS))
     small = np.asarray(cv2.resize(picture, size, interpolation=cv2.INTER_AREA), np.float32)
     smooth = blur(small, 1.0, 0.7)
-    edges = np.stack([_drop(small), _drop(small[::-1])[::-1]])
-    near, far = _candidates(edges)
-    lags = [max(min(round(lag / (time_step * stride)), size[0] // 8), 1) for lag in _LAGS]
-    scores = _score_pairs(near, far, smooth, lags)
-    tops, bottoms = (np.median(paths, axis=1) * rows / size[1] for paths in (near, far))
-    scores[tops < hints.face] *= 0.05
-    if hints.inside is not None:
-        scores[np.outer(tops < hints.inside, bottoms > hints.inside)] *= 5
-    if scores.max() <= 0:
-        return None
-    first, second = np.unravel_index(scores.argmax(), scores.shape)
-    places = (np.arange(size[0]) + 0.5) * columns / size[0] - 0.5
-    paths = (
-        np.interp(np.arange(columns), places, (path + 0.5) * rows / size[1] - 0.5)
-        for path in (near[first], far[second])
-    )
-    apart = 0.2 * (bottoms[second] - tops[first])
-    others = scores * np.logical_or.outer(
-        abs(tops - tops[first]) > apart, abs(bottoms - bottoms[second]) > apart
-    )
-    i, j = np.unravel_index(others.argmax(), scores.shape)
-    rival = (float(tops[i]), float(bottoms[j])) if others.max() > 0.6 * scores.max() else None
-    return Lumen(next(paths), next(paths), float(scores.max()), rival)
-
-
-def _drop(picture: Image) -> Image:
-    """How much brighter each row is than the rows below it. A drop into true darkness counts for more."""
-    black, white = np.percentile(picture[::2, ::4], [5, 99.5])
-    total = np.zeros_like(picture)
-    for scale in (1, 2):
-        smooth = blur(picture, scale, 0.7 * scale)
-        kernel = np.zeros((8 * scale + 1, 1), np.float32)
-        kernel[2 * scale :] = 1 / (6 * scale + 1)
-        below = cv2.filter2D(smooth, -1, kernel, anchor=(0, 0), borderType=cv2.BORDER_REPLICATE)
-        total += (smooth - below) / (np.maximum(below - black, 0) + 0.15 * (white - black) + 1e-6)
-    return np.maximum(total / 2, 0)
-
-
-def _candidates(edges: Image) -> tuple[Floats, Floats]:
-    """Take the best path of each polarity, wipe it out, and repeat."""
-    left = np.ascontiguousarray(edges.transpose(2, 0, 1))
-    columns, _, rows = left.shape
-    row, column = np.arange(rows), np.arange(columns)
-    found: list[Indices] = []
-    for _ in range(_CANDIDATES):
-        seeds = blur((left**2).mean(axis=0).T, 2.0).argmax(axis=0)
-        distance = ((row - seeds[:, None]) / max(rows / 4, 40)).astype(np.float32)
-        scale = np.array([left[:, side, abs(distance[side]) < 0.25].max(axis=1).mean() for side in (0, 1)])
-        # Saturation and a pull towards the seed keep a path from defecting to a brighter neighbour.
-        gain = np.tanh(left / (scale[:, None] + np.float32(1e-6))) - distance**2
-        paths = best_paths(gain, _STEP_COST)
-        found.append(paths)
-        for side, wiped in enumerate((np.arange(-7, 5), np.arange(-4, 8))):
-            left[column[:, None], side, np.clip(paths[side][:, None] + wiped, 0, rows - 1)] = 0
-    near, far = (np.array([_summit(edges[side], paths[side]) for paths in found]) for side in (0, 1))
-    return near, far
-
-
-def _summit(edge: Image, path: Indices) -> Floats:
-    """The path moved to the edge's summit, to a fraction of a row."""
-    rows = path.astype(float)
-    for _ in range(2):
-        above, at, below = along(edge, rows, np.arange(-1, 2))
-        rows = rows + np.clip(
-            (below - above) / 2 / np.maximum(2 * at - above - below, 0.05 * at + 1e-6), -1, 1
-        )
-    return rows
-
-
-def _score_pairs(near: Floats, far: Floats, smooth: Image, lags: list[int]) -> Floats:
-    """A score for each near candidate with each far one."""
-    scores = np.zeros((len(near), len(far)))
-    swing, opposition = np.zeros_like(scores), np.zeros_like(scores)
+    near, far = wall_candidates(small, _CANDIDATES)
+    if clues.rf is not None:
+        ridges = ridge_candidates(small, _CANDIDATES - 2)
+        near, far = np.vstack([near[:5], ridges]), np.vstack([far[:5], ridges])
     black = float(np.percentile(smooth[::2, ::4], 5))
-    near_moves, far_moves = _moves(near, lags), _moves(far, lags)
-    for i, j in np.ndindex(scores.shape):
-        scores[i, j] = _looks(smooth, near[i], far[j], black)
-        up, down = near_moves[i], far_moves[j]
-        swing[i, j] = abs(down - up).mean()
-        opposed = np.minimum(abs(up), abs(down)) * -np.sign(up * down)
-        opposition[i, j] = max(opposed.mean() - 0.1 * opposed.std(), 0)
-    scores *= np.outer(*_liveness(smooth, near, far))
-    rivals = scores >= 0.1 * scores.max()
-    for clue, weight, least in ((swing, 0.5, 0.3), (opposition, 3.0, 0.03)):
-        scores = scores * (1 + weight * np.minimum(clue / (clue[rivals].max() + least), 1))
-    return scores
+    scores = np.array(
+        [[_looks(smooth, top, bottom, black, clues.rf is not None) for bottom in far] for top in near]
+    )
+    scores *= np.outer(_continuity(near), _continuity(far))
+    if clues.rf is not None:  # a flank may be the tail of another echo
+        scores[:5] *= 0.4
+        scores[:, :5] *= 0.4
+    lines = len(near)
+    if time_step is not None:
+        scores *= np.outer(*_liveness(smooth, near, far))
+        for top, bottom, score in _swinging_cavities(small) if clues.rf is None else ():
+            near, far, scores = np.vstack([near, top]), np.vstack([far, bottom]), np.pad(scores, (0, 1))
+            scores[-1, -1] = score
+    tops, bottoms = (np.median(paths, axis=1) * rows / size[1] for paths in (near, far))
+    scores[tops < clues.face] *= 0.05
+    if clues.walls is not None:
+        miss = np.add.outer((tops - clues.walls[0]) ** 2, (bottoms - clues.walls[1]) ** 2)
+        scores *= np.exp(-miss / (0.1 * (clues.walls[1] - clues.walls[0]) + 1) ** 2)
+    places = (np.arange(size[0]) + 0.5) * columns / size[0] - 0.5
+    upper, lower = (
+        np.array(
+            [np.interp(np.arange(columns), places, (path + 0.5) * rows / size[1] - 0.5) for path in paths]
+        )
+        for paths in (near, far)
+    )
+    if time_step is not None and clues.rf is not None and clues.channels is not None:
+        up, down = (phase_travel(clues.rf, paths, clues.channels) for paths in (upper, lower))
+        scores *= motion_weights(up, down, time_step, scores, 0.2)
+        for i, j in np.argwhere(scores > 0.05 * scores.max()):
+            if widens_fast(down[j] - up[i]):
+                scores[i, j] *= 1 + 4 * periodicity(down[j] - up[i], time_step) ** 2
+    elif time_step is not None:
+        scores *= motion_weights(near, far, time_step * stride, scores, 1.0)
+    lumens: list[Lumen] = []
+    while len(lumens) < _MOST_LUMENS and scores.max() > (0.1 * lumens[0].score if lumens else 1e-12):
+        i, j = np.unravel_index(scores.argmax(), scores.shape)
+        lumens.append(Lumen(upper[i], lower[j], float(scores[i, j]), bool(i >= lines)))
+        apart = 0.2 * (bottoms[j] - tops[i])
+        scores[np.outer(abs(tops - tops[i]) <= apart, abs(bottoms - bottoms[j]) <= apart)] = 0
+    return lumens
+
+
+def _swinging_cavities(small: Image) -> list[tuple[Floats, Floats, float]]:
+    """The borders and the score of each dark band whose walls swing far against each other."""
+    moving = without_fixed_echoes(small)
+    smooth = blur(moving, 1.0, 0.7)
+    black = float(np.percentile(smooth[::2, ::4], 5))
+    return [
+        (top, bottom, 1.5 * _looks(smooth, top, bottom, black))
+        for top, bottom in cavity_borders(moving)
+        if swing_in_opposition(top, bottom, _WIDE_SWING)
+    ]
+
+
+def _continuity(paths: Floats) -> Floats:
+    """A low weight for paths that leap from one echo to another."""
+    leaps = np.maximum(abs(np.diff(paths)) - 6, 0).sum(axis=1)
+    return 1 / (1 + leaps / 100)
 
 
 def _liveness(smooth: Image, near: Floats, far: Floats) -> Floats:
@@ -182,8 +132,11 @@ def _liveness(smooth: Image, near: Floats, far: Floats) -> Floats:
     return np.where(flicker < 0.1 * np.median(flicker), 0.2, 1.0)
 
 
-def _looks(smooth: Image, top: Floats, bottom: Floats, black: float) -> float:
-    """How much two paths look like a lumen's walls: bright, far apart, and with a dark and empty gap."""
+def _looks(smooth: Image, top: Floats, bottom: Floats, black: float, raw: bool = False) -> float:
+    """How much two paths look like a lumen's walls: bright, far apart, and with a dark and empty gap.
+
+    `raw` echoes ring for longer, and have no gain that rises with depth, so strength counts for more.
+    """
     columns = np.arange(0, len(top), -(-len(top) // 100))
     top, width = top[columns], (bottom - top)[columns]
     if np.percentile(width, 20) < _NARROWEST:
@@ -195,14 +148,17 @@ def _looks(smooth: Image, top: Floats, bottom: Floats, black: float) -> float:
     )
     profiles = smooth[np.clip(np.rint(rows).astype(int), 0, len(smooth) - 1), columns].mean(axis=1)
     above, gap, below = profiles[:size], profiles[size:-size], profiles[-size:]
-    flank = min(_FLANK, size // 3)
+    flank = min(2 * _FLANK if raw else _FLANK, size // 3)
     floor = np.sort(gap[flank:-flank])[int(0.3 * (len(gap) - 2 * flank))]
     weaker = min(gap[0], gap[-1]) - floor
     if weaker <= 0:
         return 0.0
     darkness = weaker / (weaker + max(floor - black, 0))
     emptiness = 1 / (1 + (_clutter(gap - floor, flank) / 0.65) ** 3)
-    return float(weaker * size**0.5 * darkness**4 * emptiness * (1 + _likeness(above[flank:], below[flank:])))
+    strength = weaker * (gap[0] * gap[-1] if raw else 1)
+    return float(
+        strength * size**0.5 * darkness**4 * emptiness * (1 + _likeness(above[flank:], below[flank:]))
+    )
 
 
 def _clutter(gap: Floats, flank: int) -> float:
@@ -221,14 +177,3 @@ def _likeness(above: Floats, below: Floats) -> float:
     """From 0 to 1: a tube looks the same going outwards from either of its inner walls."""
     above, below = above - above.mean(), below - below.mean()
     return float(max(above @ below, 0) ** 2 / ((above @ above) * (below @ below) + 1e-12))
-
-
-def _moves(paths: Floats, lags: list[int]) -> Floats:
-    """Each path's movement over each lag, without its jitter and with its jumps cut down."""
-    parts = []
-    for lag in lags:
-        steady = blur(paths.astype(np.float32), 0, lag / 3).astype(float)
-        parts.append(steady[:, lag:] - steady[:, :-lag])
-    moves = np.hstack(parts)
-    limit = 2 * np.percentile(abs(moves), 70, axis=1, keepdims=True)
-    return np.clip(moves, -limit, limit)

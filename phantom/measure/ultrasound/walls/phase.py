@@ -5,9 +5,8 @@ from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d
 
 from models.checks import Floats
-from phantom.io.scans.scan import Flags
 from phantom.numerics.pictures import along
-from phantom.numerics.series import bridge_gaps
+from phantom.numerics.series import Mask, bridge_gaps
 
 _LOCKED, _LOOSE = 0.85, 0.3  # agreement of phase and envelope, as the length of a mean unit vector
 _DRIFT_TIME = 0.7  # s, an SD; slower than a beat's rise and fall
@@ -57,6 +56,6 @@ def _usual_phase(phasors: NDArray[np.complex128], span: float) -> NDArray[np.com
     return np.full_like(phasors, mean) if abs(mean) >= _LOCKED else gaussian_filter1d(phasors, span)
 
 
-def _same_cycle(correction: Floats, wavenumber: float) -> Flags:
+def _same_cycle(correction: Floats, wavenumber: float) -> Mask:
     """Near half a cycle, the envelope cannot tell which of two cycles is right."""
     return abs(correction) * wavenumber < 0.85 * np.pi

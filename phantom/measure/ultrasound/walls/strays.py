@@ -4,12 +4,12 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from models.checks import Floats
-from phantom.io.scans.scan import Flags
+from phantom.numerics.series import Mask
 
 _STEADY_FOR = 0.6  # s
 
 
-def find_strays(near: Floats, far: Floats, seen: Flags, rise: float, time_step: float) -> Flags:
+def find_strays(near: Floats, far: Floats, seen: Mask, rise: float, time_step: float) -> Mask:
     """The columns to empty. `seen` marks where the search saw the lumen, and `rise` is an echo's flank in rows."""
     both = np.isfinite(far - near)
     # Where the search saw no lumen, only a steady run of matches of a known width is believed.
@@ -25,7 +25,7 @@ def find_strays(near: Floats, far: Floats, seen: Flags, rise: float, time_step: 
     return stray
 
 
-def _jumped(near: Floats, far: Floats, gaps: np.ndarray, rise: float) -> Flags:
+def _jumped(near: Floats, far: Floats, gaps: np.ndarray, rise: float) -> Mask:
     """Cut the trace where one wall alone leaps, and keep the pieces whose widths meet those of the longest."""
     width = far - near
     change = abs(np.diff(width))

@@ -7,7 +7,8 @@ from pydicom.tag import Tag
 from phantom.core.errors import InputError
 from phantom.io.scans.read import read_scan
 from phantom.io.scans.scan import ScanOptions
-from phantom.measure.ultrasound.measure import is_dicom, measure_scan
+from phantom.io.video.opening import is_dicom
+from phantom.measure.ultrasound.measure import measure_scan
 from tests.support.dicom_files import region, whole, write_dicom
 from tests.support.drawn_scans import b_mode_frames
 

@@ -7,7 +7,6 @@ from phantom.io.scans.read import read_scan
 from phantom.io.scans.scan import Box, ScanOptions
 from phantom.measure.ultrasound.measure import measure_scan
 from tests.phantom.io.scans.test_dicom import screens
-from tests.support.drawn_scans import b_mode_frames
 
 SCALES = {"depth_scale": 25e-6, "time_scale": 0.004}
 
@@ -37,7 +36,7 @@ def test_screenshots_in_common_formats(small, tmp_path, name):
 
 def test_a_screenshot_needs_both_scales(small, tmp_path):
     with pytest.raises(InputError, match=r"no calibration.*--depth-scale and --time-scale"):
-        read_scan(save(tmp_path / "a.png", small.picture), ScanOptions(depth_scale=25e-6))
+        measure_scan(save(tmp_path / "a.png", small.picture), ScanOptions(depth_scale=25e-6))
 
 
 def test_a_sweep_bar_is_pointed_out_and_can_be_unwrapped(small, tmp_path):
@@ -59,19 +58,19 @@ def test_a_film_of_a_moving_m_mode(small, tmp_path, kind):
     assert "doubtful" in read_scan(path, ScanOptions(depth_scale=25e-6, time_scale=0.006)).warnings[0]
 
 
-def test_the_line_through_a_cross_section_is_its_diameter(tmp_path):
-    frames, widths = b_mode_frames(across=True)
-    result = measure_scan(film(tmp_path / "a.avi", frames), ScanOptions(depth_scale=1e-4))
-    assert result.scan.line == pytest.approx(77, abs=1)
-    assert result.recording.time.values == pytest.approx(np.arange(40) / 25)
-    assert result.recording.diameter.values == pytest.approx(widths * 1e-4, abs=4e-5)
-    assert "chord" in read_scan(tmp_path / "a.avi", ScanOptions(depth_scale=1e-4, line=88)).warnings[0]
+@pytest.mark.parametrize("margin", [0, 255])
+def test_the_echo_pane_is_found_within_margins_and_writing(small, tmp_path, margin):
+    screen = np.pad(small.picture, ((60, 40), (70, 110)), constant_values=margin)
+    for row in range(30, 390, 40):
+        cv2.putText(screen, "Gn 64", (335, row), cv2.FONT_HERSHEY_SIMPLEX, 0.5, 255 - margin, 1)
+    result = measure_scan(save(tmp_path / "a.png", screen), ScanOptions(**SCALES))
+    left, _, right, _ = result.summary()["region_px"]
+    assert (left, right) == (70, 309)
+    assert result.recording.near.values == pytest.approx((small.near + 60) * 25e-6, abs=5e-6)
+    assert result.recording.diameter.values == pytest.approx(small.width * 25e-6, abs=5e-6)
 
 
-def test_a_folder_of_frames_with_a_sloping_vessel(tmp_path):
-    frames, widths = b_mode_frames(across=False, slope=0.25, count=20)
-    for number, frame in enumerate(frames):
-        save(tmp_path / f"{number}.png", frame)
-    result = measure_scan(tmp_path, ScanOptions(depth_scale=1e-4, time_scale=0.04))
-    assert result.recording.diameter.values == pytest.approx(widths * 1e-4, abs=4e-5)
-    assert "14 degrees" in result.scan.warnings[0]
+def test_an_m_mode_that_scrolls_onto_a_blank_screen(hard_input):
+    options = ScanOptions(depth_scale=1e-4, time_scale=0.004)
+    summary = measure_scan(hard_input("images/m_scroll_blank_30.mp4"), options).summary()
+    assert (summary["source"], summary["heart_rate_bpm"]) == ("M-mode loop", pytest.approx(72, abs=1))

@@ -5,6 +5,7 @@ from scipy.signal import gausspulse, hilbert
 
 from phantom.core.errors import InputError
 from phantom.io.scans.read import read_scan
+from phantom.io.scans.rf import scan_from_lines
 from phantom.io.scans.scan import ScanOptions
 from phantom.measure.ultrasound.measure import measure_scan
 
@@ -73,3 +74,17 @@ def test_other_arrays_are_refused(tmp_path, array, reason):
     np.save(tmp_path / "a.npy", array)
     with pytest.raises(InputError, match=reason):
         read_scan(tmp_path / "a.npy", OPTIONS)
+
+
+@pytest.mark.parametrize("swing", [0, 1.5])
+def test_the_ring_down_is_never_a_wall(swing):
+    row, beat = np.arange(400)[:, None], swing * np.sin(np.arange(300) / 8)
+
+    def echo(at, length=3.5):
+        return np.exp(-(((row - at) / length) ** 2) / 2) * np.cos(2 * np.pi * 0.22 * (row - at))
+
+    noise = np.random.default_rng(0).normal(0, 0.01, (400, 300))
+    lines = 8 * echo(38, 6) + echo(190 - beat) + 0.7 * echo(250 + beat) + noise
+    scan = scan_from_lines(lines, ScanOptions(depth_scale=1e-4, time_scale=0.02))
+    assert 45 < scan.first_echo < 75
+    assert np.nanmedian(measure_scan(scan).recording.diameter) == pytest.approx(6e-3, abs=5e-5)

@@ -63,10 +63,10 @@ def test_what_was_assumed_is_said():
 def test_beats_leave_out_noise_and_hidden_peaks():
     time = np.arange(1500) * 0.004
     noise = np.random.default_rng(0).normal(0, 1e-6, 1500)
-    assert find_beats(time, 3e-3 + noise, 25e-6).sizes["time"] == 0
+    assert find_beats(time, 3e-3 + noise, 3e-6).sizes["time"] == 0
     diameter = 3e-3 + noise + 1e-4 * np.cos(2 * np.pi * (time - 0.7))
     diameter[abs(time - 2.7) < 0.1] = np.nan
-    beats = find_beats(time, diameter, 25e-6)
+    beats = find_beats(time, diameter, 3e-6)
     assert beats.time.values == pytest.approx([0.7, 1.7, 3.7, 4.7, 5.7], abs=0.05)
     assert beats.distension.values == pytest.approx(2e-4, abs=6e-6)
     assert heart_rate(beats) == pytest.approx(1, abs=0.02)

@@ -27,6 +27,42 @@ def test_a_brachial_artery_has_its_size_and_pulse(real_data, line):
     assert summary["heart_rate_bpm"] == pytest.approx(51, abs=3)
 
 
+@pytest.mark.parametrize(
+    ("window", "widest"), [(8, 264), (10, 254), (13, 269), (14, 267), (16, 251), (18, 248)]
+)
+def test_a_plotted_mouse_ventricle_is_found_without_a_region(real_data, window, widest):
+    result = measure_scan(
+        real_data(f"mmode-mouse/{window}.png"), ScanOptions(depth_scale=2e-5, time_scale=0.001)
+    )
+    assert result.summary()["region_px"] == pytest.approx([144, 59, 512, 426], abs=2)
+    assert np.nanmax(result.recording.diameter) / 2e-5 == pytest.approx(widest, abs=25)
+
+
+def test_a_window_with_no_cavity_is_refused(real_data):
+    with pytest.raises(InputError, match="no vessel"):
+        measure_scan(real_data("mmode-mouse/0.png"), ScanOptions(depth_scale=2e-5, time_scale=0.001))
+
+
+def test_the_artery_of_a_duplex_screen_is_taken_and_not_the_vein_beside_it(real_data):
+    summary = measure_scan(real_data("bmode/tibial_duplex.mov"), ScanOptions(depth_scale=0.192e-3)).summary()
+    assert summary["diameter_mm"] == pytest.approx(3.6, abs=0.3)
+    assert summary["heart_rate_bpm"] == pytest.approx(54.5, abs=3)
+
+
+def test_one_picture_of_a_carotid_gives_one_diameter(real_data):
+    summary = measure_scan(
+        real_data("bmode/carotid_prescan.png"), ScanOptions(depth_scale=0.05133e-3)
+    ).summary()
+    assert (summary["columns"], summary["beats"]) == (1, 0)
+    assert summary["diameter_mm"] == pytest.approx(4.9, abs=0.7)
+
+
+def test_an_rf_recording_that_was_stopped_early(hard_input):
+    options = ScanOptions(sample_rate=8e6, time_scale=0.02)
+    summary = measure_scan(hard_input("images/wulpus_stopped_early.npz"), options).summary()
+    assert (summary["columns"], summary["diameter_mm"]) == (400, pytest.approx(5.5, abs=0.2))
+
+
 def test_a_carotid_is_measured_once_the_probe_has_settled(real_data):
     options = ScanOptions(sample_rate=8e6, time_scale=0.02)
     result = measure_scan(real_data("ultrasound/carotid_rf/data_10.npz"), options)
@@ -40,8 +76,8 @@ def test_a_carotid_is_measured_once_the_probe_has_settled(real_data):
 @pytest.mark.parametrize(
     ("name", "reason"),
     [
-        ("OBXXXX1A_rle", "single B-mode picture"),
-        ("examples_palette", "single B-mode picture"),
+        ("OBXXXX1A_rle", "no vessel"),
+        ("examples_palette", "no vessel"),
         ("OBXXXX1A_rle_2frame", "no frame time"),
         ("examples_ybr_color", "stale"),
     ],

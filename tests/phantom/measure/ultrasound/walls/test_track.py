@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from phantom.core.errors import InputError
 from phantom.measure.ultrasound.walls.smoothing import smooth
-from phantom.measure.ultrasound.walls.track import track_walls
+from phantom.measure.ultrasound.walls.track import AmbiguousWalls, track_walls
 from phantom.numerics.pictures import best_paths
 from tests.support.drawn_scans import (
     DEPTH_STEP,
@@ -78,10 +78,31 @@ def test_the_edges_of_a_square_wave_are_not_rounded():
 def test_a_depth_range_chooses_between_two_vessels():
     upper, lower = (draw("lines", columns=250, rows=330, lumen=lumen, seed=lumen) for lumen in (100, 110))
     scan = as_scan(np.vstack([upper.picture, lower.picture[15:]]))
-    assert track_walls(scan).rival
+    with pytest.raises(AmbiguousWalls, match="about as likely"):
+        track_walls(scan)
     for drawn, start in ((upper, 0), (lower, 315)):
         walls = track_walls(scan, depth_range=((start + 60) * DEPTH_STEP, (start + 280) * DEPTH_STEP))
         assert walls.near - start == pytest.approx(drawn.near, abs=0.3)
+
+
+def test_quality_falls_as_a_second_vessel_grows_as_likely():
+    upper, lower = (draw("lines", columns=250, rows=330, lumen=100, seed=seed) for seed in (1, 2))
+    qualities = [
+        np.median(
+            track_walls(as_scan(np.vstack([upper.picture, np.uint8(lower.picture[15:] * gain)]))).quality
+        )
+        for gain in (0.1, 0.32, 0.42)
+    ]
+    assert qualities[0] > 0.95 and qualities[0] > qualities[1] > qualities[2] and qualities[2] < 0.75
+
+
+def test_a_fixed_line_in_a_cavity_is_not_its_faint_far_wall():
+    rng, row = np.random.default_rng(0), np.arange(360)[:, None]
+    beat = np.cos(np.arange(400) / 25)
+    near, far = 90 - 22 * beat, 290 + 22 * beat
+    level = 20 + 90 * (row < near) + 25 * ((row > far) & (row < far + 14)) + 22 * (abs(row - 245) < 2)
+    walls = track_walls(as_scan(np.uint8(np.clip(level * rng.gamma(8, 1 / 8, level.shape), 0, 255))))
+    assert np.isfinite(walls.far).mean() > 0.7 and np.nanmax(abs(walls.far - far)) < 10
 
 
 def test_a_tube_at_rest_is_measured_and_flagged():

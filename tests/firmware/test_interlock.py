@@ -1,5 +1,7 @@
 """The relay's pin on the simulated Uno. Time is simulated, so the delays are exact and may be asserted."""
 
+from contextlib import suppress
+
 import numpy as np
 import pytest
 
@@ -143,10 +145,11 @@ def test_a_pump_whose_cable_came_out_loses_its_power(uno, tmp_path):
         bench.pump.mute, bench.pump._obey = True, lambda _line: None
 
     with pytest.raises(InstrumentError, match="cut its power"), Session(bench) as session:
-        with pytest.raises(RunStopped, match="silent pump"):
+        with suppress(RunStopped):
             session.run(protocol(step("sine", 9)), tmp_path, on_status=unplug)
         bench.clock.sleep(0.02)
-        assert not bench.uno.relay
+        closed_after_the_run = bench.uno.relay
+    assert not closed_after_the_run and record(tmp_path)["outcome"].startswith("silent pump")
 
 
 def test_a_limit_beyond_the_gauge_is_refused_before_the_relay_closes(uno):

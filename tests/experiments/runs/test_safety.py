@@ -110,7 +110,7 @@ def test_a_pump_that_does_not_confirm_is_left_to_the_guard_which_hears_that_the_
         with pytest.raises(RunStopped):
             session.run(SINE, tmp_path)
         names, times, _ = zip(*guard.notes, strict=True)
-        assert names[-1] == "close" and np.diff(times).max() < 0.35
+    assert names[-1] == "close" and np.diff(times).max() < 0.35
     assert "dismiss" not in [name for name, _, _ in guard.notes]
 
 

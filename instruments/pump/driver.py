@@ -1,16 +1,15 @@
 """The Lee (TTP Ventus) disc pump, over its serial line."""
 
 import math
-import re
-from collections import Counter, deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Literal, NamedTuple, Self
 
 from instruments.errors import InstrumentError
-from instruments.links.link import Closing, LineSplitter, Link
-from instruments.links.retry import TRIES, agreed
+from instruments.links.link import Link
+from instruments.links.retry import TRIES
 from instruments.links.visa import VisaLink
+from instruments.pump.line import NoAnswer, PumpLine, is_same
 from instruments.pump.registers import (
     BOARDS,
     MANUAL,
@@ -24,18 +23,9 @@ from phantom.core.errors import InputError
 from phantom.core.units import conversion
 
 MAX_POWER = 1.4  # W, the highest that any published driver allows
-REPLY_TIME = 1.0  # s
-ASK_AGAIN = 0.15  # s without an answer, after which a request counts as lost
-COMMAND_GAP = 0.005  # s
 STOP_TRIES, STOP_REPLY_TIME = 4, 0.3
-MAX_BACKLOG = 10_000
 CHECKSUM_PROOF = 3  # stream lines in a row whose ninth field must be their checksum before it is relied on
 Gauge = Literal["digital", "analog"]
-_ANSWER = re.compile(rb"#([RW])(\d{1,3}), ?([-+]?\d+\.?\d*(?:[eE][-+]?\d{1,2})?) ?")
-
-
-class NoAnswer(InstrumentError):
-    """The board did not answer a request."""
 
 
 class NoUnitRegister(InstrumentError):
@@ -52,7 +42,7 @@ class PumpReading(NamedTuple):
     setpoint: float
 
 
-class DiscPump(Closing):
+class DiscPump(PumpLine):
     """A Lee disc pump's driver board. It leaves the factory enabled, so `open` stops it before anything else.
 
     Every write is read back, and repeated if noise on the line spoiled it.
@@ -75,24 +65,12 @@ class DiscPump(Closing):
     """
 
     def __init__(self, link: Link, *, gauge: Gauge = "digital", pressure_unit: str | None = None) -> None:
-        self.link = link
-        self.settings: dict[str, float] = {}
-        self.fault_counts: Counter[str] = Counter()
-        self.last_heard = link.clock.now()
-        self.latest: dict[int, float] = {}
-        self.on_wait: Callable[[], None] = lambda: None  # called several times a second while it waits
-        self._setpoint: float | None = math.nan  # Pa; None while input C gives it
+        super().__init__(link)
         self._gauge = gauge
         self._stated_unit = pascals_in(pressure_unit) if pressure_unit else None
         self._unit: float | None = None
-        self._lines = LineSplitter()
-        self._stream: deque[tuple[bytes, float | None]] = deque(maxlen=MAX_BACKLOG)
-        self._last_sent = -math.inf
-        self._wanted: dict[int, float] = {}  # what each register should hold
-        self._sent: deque[tuple[int, float]] = deque(maxlen=64)
-        self._stray_write = False  # a garbled command may have reached another register
-        self._stray_echoes: dict[int, float] = {}
-        self._garbled_lines = self._checksums_seen = 0
+        self._checksums_seen = 0
+        self._setpoint_is_new = False
 
     @classmethod
     def open(cls, resource: str, *, gauge: Gauge = "digital", pressure_unit: str | None = None) -> Self:
@@ -116,76 +94,19 @@ class DiscPump(Closing):
         finally:
             self.link.close()
 
-    def send(self, register: int, value: float) -> None:
-        """Write a register without waiting for confirmation."""
-        if not math.isfinite(value):
-            raise InputError(f"pump register {register:d} cannot be set to {value}")
-        if register in self._wanted:
-            self._wanted[register] = value
-        self._sent.append((register, value))
-        self._command(f"#W{register:d},{f'{value + 0.0:.6f}'.rstrip('0').rstrip('.')}")
-
-    def ask(self, register: int) -> None:
-        """Request a register without waiting. The answer arrives in `latest`."""
-        self._command(f"#R{register:d}")
-
-    def read(self, register: int, timeout: float = REPLY_TIME) -> float:
-        """A register's value. The request is repeated until a whole answer comes, or `timeout` [s] is over."""
-        clock = self.link.clock
-        self._receive(0.0)
-        self.latest.pop(register, None)
-        deadline, again = clock.now() + timeout, -math.inf
-        while register not in self.latest:
-            if clock.now() >= deadline and again > -math.inf:
-                raise NoAnswer(f"silent pump: {self.link.name} does not answer for register {register:d}")
-            if clock.now() >= again:
-                self.ask(register)
-                again = clock.now() + ASK_AGAIN
-            self._receive(max(min(again, deadline) - clock.now(), 0.0))
-        return self.latest[register]
-
-    def read_constant(self, register: int) -> float:
-        """A register that does not change, read twice, since one garbled digit still makes a number."""
-        return agreed(lambda: self.read(register), f"pump register {register:d}")
-
     def write(self, register: int, value: float) -> None:
         """Write a register, and read it back."""
-        self._write_until_held(register, value)
-        self._mend_stray_write()
-
-    def _write_until_held(self, register: int, value: float) -> None:
-        for _ in range(TRIES):
-            self.send(register, value)
-            if _same(held := self.read(register), value):
-                break
-            self.fault_counts["writes that had to be repeated"] += 1
-            self._stray_write = True
-        else:
-            self._wanted.pop(register, None)
-            raise InstrumentError(f"pump register {register:d} was set to {value:g} but holds {held:g}")
-        self._wanted[register] = value
+        super().write(register, value)
         if register == Register.PRESSURE_UNIT:
-            self._unit = PRESSURE_UNITS.get(int(value))
-        self.settings[register.name.lower() if isinstance(register, Register) else str(register)] = value
-
-    def _mend_stray_write(self) -> None:
-        """After a garbled command, check every register that matters, and put back the one that it changed."""
-        if self._stray_write:
-            for register, value in list(self._wanted.items()):
-                if not _same(self.read(register), value):
-                    self._write_until_held(register, value)
-            echoes, self._stray_echoes, self._stray_write = self._stray_echoes, {}, False
-            for register in echoes.keys() - self._wanted.keys():
-                with suppress(NoAnswer):
-                    if _same(self.read(register, 2 * ASK_AGAIN), echoes[register]):
-                        changed = f"garbled commands that may have changed register {register} until its next restart"
-                        self.fault_counts[changed] += 1
+            self._unit = None
 
     def poll(self) -> None:
-        """Call it regularly during a run: it asks for the mode and the error code, and repeats the setpoint."""
+        """Call it regularly in a run: it asks for the mode and the error code, and repeats a standing setpoint."""
         self._mend_stray_write()
-        if self._setpoint is not None and Register.SET_VALUE in self._wanted:
+        stands = self._setpoint is not None and not self._setpoint_is_new
+        if stands and Register.SET_VALUE in self._wanted:
             self.send(Register.SET_VALUE, self._wanted[Register.SET_VALUE])
+        self._setpoint_is_new = False
         self.ask(Register.MODE)
         self.ask(Register.ERROR)
 
@@ -282,7 +203,7 @@ class DiscPump(Closing):
         if pressure == self._setpoint:
             return
         self.send(Register.SET_VALUE, round(pressure / self.pressure_unit, 4))
-        self._setpoint = pressure
+        self._setpoint, self._setpoint_is_new = pressure, True
 
     def scale_analog(self, full_scale: float) -> None:
         """Make input C span zero to `full_scale` [Pa]."""
@@ -320,7 +241,7 @@ class DiscPump(Closing):
         if code not in PRESSURE_UNITS:
             raise InstrumentError(f"the pump reports the unknown pressure unit {code:g}")
         unit = PRESSURE_UNITS[int(code)]
-        if self._stated_unit and not _same(unit, self._stated_unit):
+        if self._stated_unit and not is_same(unit, self._stated_unit):
             raise InstrumentError(
                 f"the pump reports a unit of {unit:g} Pa, not the stated {self._stated_unit:g} Pa; "
                 "leave pressure_unit out"
@@ -362,30 +283,6 @@ class DiscPump(Closing):
         elif not agrees:
             raise ValueError("wrong checksum")
 
-    def _command(self, text: str) -> None:
-        clock = self.link.clock
-        if (wait := self._last_sent + COMMAND_GAP - clock.now()) > 0:
-            clock.sleep(wait)
-        self.on_wait()
-        self.link.write(text.encode() + b"\n")
-        if text.startswith("#W"):
-            self._last_sent = clock.now()
-
-    def _receive(self, timeout: float) -> None:
-        for line in self._lines.split(self.link.read(timeout)):
-            if line.startswith(b"#S"):
-                self._stream.append((line, self._setpoint))
-            elif answer := _ANSWER.fullmatch(line):
-                register, value = int(answer[2]), float(answer[3])
-                if answer[1] == b"R":
-                    self.latest[register] = value
-                elif not any(register == sent and _same(value, number) for sent, number in self._sent):
-                    self._stray_write, self._stray_echoes[register] = True, value  # it was never sent
-            else:
-                self._garbled_lines += 1
-                continue
-            self.last_heard = self.link.clock.now()
-
 
 def pascals_in(unit: str) -> float:
     """The size of a pressure `unit` [Pa]."""
@@ -393,11 +290,6 @@ def pascals_in(unit: str) -> float:
     if found.si_unit != "Pa":
         raise InputError(f"{unit!r} is not a unit of pressure, such as 'mbar'")
     return found.gain
-
-
-def _same(held: float, wanted: float) -> bool:
-    """The board keeps single precision, and prints few decimals."""
-    return math.isclose(held, wanted, rel_tol=1e-3, abs_tol=0.006)
 
 
 def _milliwatts(power: float) -> float:

@@ -47,7 +47,6 @@ class Devices(Closing):
         self.generator: Generator | None = None
         self.sensors: list[Sensor] = []
         self.interlocks: list[FirmwareLogger] = []
-        self._warnings: list[str] = []
         self.generator_worker = self.clock.worker()
         self._open = ExitStack()
         with self._open:
@@ -81,7 +80,7 @@ class Devices(Closing):
     def warnings(self) -> list[str]:
         """What went wrong so far without stopping anything."""
         found = list(self.generator.warnings) if self.generator else []
-        found += self._warnings
+        found += self.pump.warnings if self.pump else []
         for sensor in self.sensors:
             counts = {**sensor.fault_counts, "lost samples": sensor.lost}
             found += [f"The {sensor.name} had {what}: {count}." for what, count in counts.items() if count]
@@ -126,9 +125,8 @@ class Devices(Closing):
     def _open_boards(self) -> dict[str, FirmwareLogger]:
         """Boards with our firmware, by resource. They come first, since the pump may get its power through one."""
         tables, pump = [table for table in self.rig.loggers if table.columns is None], self.rig.pump
-        if (
-            tables and pump
-        ):  # it may as well have a supply of its own, and must not run while the boards start
+        if tables and pump:
+            # It may also have a supply of its own, and then must not run while the boards start.
             with suppress(InstrumentError), self._ports.link(pump.resource) as link:
                 DiscPump(link).stop()
         boards = {}
@@ -179,7 +177,7 @@ class Devices(Closing):
             if not (self.interlocks or any("pressure" in table.channels for table in self.rig.loggers)):
                 raise
             pump.state_unit("mbar")
-            self._warnings.append(
+            pump.warnings.append(
                 "The pump has no unit register, so its setpoints are sent in mbar. If the logger's gauge bears "
                 'that out, add pressure_unit = "mbar" to [pump].'
             )

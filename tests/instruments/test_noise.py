@@ -55,20 +55,20 @@ def test_the_pump(damage):
         with pump.running(power_limit=0.8):
             pump.set_pressure(90 * MMHG)
             heard, seen = [], []
-            for _ in range(3):
+            for _ in range(5):
                 pump.poll()
                 pump.readings()
                 heard.append((pump.has_left_pressure_loop(), pump.error_code()))
                 seen.append(dict(board.registers))
-        held = max(seen, key=seen.count)  # a garbled setpoint stands until the next poll
+        held = max(seen, key=seen.count)  # a garbled setpoint stands for a poll or two
         for register in held.keys() - {0, 1, 10, 12, 13, 14, 23, 28, 29, 58}:  # it knows no value to put back
-            reported = any(f"register {register} " in fault for fault in pump.fault_counts)
+            reported = any(f"register {register};" in warning for warning in pump.warnings)
             assert held.pop(register) == factory[register] or reported
         return held, heard, identity, pump.pressure_unit, board.enabled
 
     held, heard, _, _, enabled = assert_unharmed(converse, damage)
     assert (held[23], held[29], held[1], held[0], enabled) == (90, 200, 800, 1, False)
-    assert heard == [(False, 0)] * 3
+    assert heard == [(False, 0)] * 5
 
 
 @pytest.mark.parametrize("reply", [b"\xff#R58,1\n", b""], ids=["garbled", "silent"])

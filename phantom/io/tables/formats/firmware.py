@@ -87,16 +87,23 @@ def parse_sample(body: str | None, announcement: Announcement) -> list[float] | 
 
 def is_capture(lines: list[str]) -> bool:
     """Whether the first lines of a file are the firmware's."""
-    return any("*" in line and _SAMPLE.search(line[-200:]) and verified(line) for line in lines[:200])
+    return any(
+        MARK in line or (_SAMPLE.search(line[-200:]) and _saved(line)) for line in lines[:200] if "*" in line
+    )
+
+
+def _saved(line: str) -> str | None:
+    """As `verified`, also where a program has saved the line with other separators."""
+    return verified(line) or verified(re.sub(r'"? ?[,;\t] ?"?', ",", line[-500:]))
 
 
 def open_capture(lines: list[str], chunks: Iterator[str], _options: ParseOptions, notes: Notes) -> Table:
     """A capture may begin anywhere, since the board repeats its announcement every second."""
-    first = next((body for line in lines if MARK in line and (body := verified(line))), "")
+    first = next((body for line in lines if MARK in line and (body := _saved(line))), "")
     if not first.startswith(MARK):
         raise InputError(
-            f"it is a capture of the firmware without a line that starts with {MARK}, which names the columns; "
-            "capture for at least two seconds, and keep that line"
+            f"it is a capture of the firmware without an intact line that starts with {MARK}, which names the "
+            "columns; capture for at least two seconds, and do not edit the file"
         )
     announcement = parse_announcement(first)
     time = announcement.place("time") or 0
@@ -131,7 +138,7 @@ def _blocks(
 
 def _samples(chunk: str, announcement: Announcement, notes: Notes) -> Iterator[list[float]]:
     for line in filter(str.strip, chunk.split("\n")):
-        body = verified(line)
+        body = _saved(line)
         if body and body.startswith(MARK):
             if not same_scale(parse_announcement(body), announcement):
                 raise InputError(

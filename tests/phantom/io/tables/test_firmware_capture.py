@@ -57,8 +57,9 @@ def test_the_stored_capture_of_version_1_opens(cli, tmp_path):
         (lambda lines: ["=~=~= PuTTY log 2026.01.05 =~=~=", "205,4,30.50,1,0,1*F79A", *lines, "9,57"], {}),
         (lambda lines: [*lines[1:20], lines[0], *lines[20:]], {"encoding": "utf-16"}),
         (lambda lines: [f'"{line}"' for line in lines], {}),
+        (lambda lines: [line.replace(",", ";") for line in lines], {}),
     ],
-    ids=["the IDE's timestamps", "truncated ends", "announced late", "quoted"],
+    ids=["the IDE's timestamps", "truncated ends", "announced late", "quoted", "semicolons"],
 )
 def test_as_monitors_save_it(tmp_path, change, options):
     assert read(tmp_path, change([HEAD, *LINES]), **options).equals(read_recording(STORED))
@@ -77,7 +78,7 @@ def test_losses_warnings_and_the_counters_wraps(tmp_path):
 @pytest.mark.parametrize(
     ("lines", "cause"),
     [
-        (LINES, "without a line that starts with"),
+        (LINES, "without an intact line that starts with"),
         ([signed(HEAD[:-5].replace("version=1", "version=2")).decode(), *LINES], "upgrade"),
         ([HEAD, *LINES, signed(HEAD[:-5].replace("680", "330")).decode()], "split the capture"),
     ],

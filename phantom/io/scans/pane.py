@@ -55,7 +55,7 @@ def find_pane(picture: NDArray) -> Box:
     reach = lower - upper  # a thin wall may lie this far outside the blocks
     thin = [
         row
-        for row in lit
+        for row in lit.tolist()
         if upper - reach < row < lower + reach and _ends_with_pane(grey[row], first, last, margin)
     ]
     upper, lower = min([upper, *thin]), max([lower, *thin])

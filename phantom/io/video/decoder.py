@@ -40,7 +40,7 @@ def open_capture(path: Path, *, luma: bool = False) -> cv2.VideoCapture:
     if re.search("[\ud800-\udfff]", name):
         raise InputError(f"{path.name!a} has a path that is not valid Unicode; rename it")
     capture = cv2.VideoCapture(name, cv2.CAP_FFMPEG)
-    # FFmpeg offers to draw a text file as a film.
+    # FFmpeg offers to draw a text file as a video.
     if not capture.isOpened() or four_letters(capture, cv2.CAP_PROP_FOURCC) == "ansi":
         raise unreadable(path)
     capture.set(cv2.CAP_PROP_ORIENTATION_AUTO, 1)  # the default differs between releases

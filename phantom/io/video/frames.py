@@ -165,7 +165,7 @@ def _grab(capture: cv2.VideoCapture) -> bool:
 
 
 class _Timestamps:
-    """Makes the decoder's stamps start at zero and rise: some containers give the last frames none."""
+    """Makes the decoder's timestamps start at zero and rise: some containers give the last frames none."""
 
     def __init__(self, interval: float) -> None:
         self._intervals = deque([interval], maxlen=15)

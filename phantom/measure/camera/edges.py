@@ -1,7 +1,6 @@
 """The place of an edge in a brightness profile, to a small fraction of a pixel."""
 
 import numpy as np
-from scipy.special import ndtr
 
 from models.checks import Floats
 from phantom.numerics.pictures import Image
@@ -69,7 +68,7 @@ def silhouette_offset(profile: Floats, place: int, blur: float, known_gamma: flo
     gammas = [(known_gamma, 0.0)] if known_gamma else [(1.0, 0.0), (_GAMMA, 4.0)]
     penalties = []
     for sd in blur * np.geomspace(0.6, 1.5, 15):
-        kernel = ndtr((x[:, None] - fine + blur / 16) / sd) - ndtr((x[:, None] - fine - blur / 16) / sd)
+        kernel = np.exp(-(((x[:, None] - fine) / sd) ** 2) / 2)
         for terms, handicap in shapes:
             design = np.stack([np.ones((len(starts), len(x))), *(term @ kernel.T for term in terms)], axis=2)
             for gamma, cost in gammas:

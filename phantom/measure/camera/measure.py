@@ -77,7 +77,7 @@ class TubeMeasurement(Result):
         return {
             "frames": len(outer),
             "found": int(np.isfinite(outer).sum()),
-            "duration_s": float(self.recording["time"][-1]) if self.timed else None,
+            "duration_s": float(self.recording["time"].values[-1]) if self.timed else None,
             "angle_deg": math.degrees(self.angle),
             "length_px": float(np.ptp(self.profile["position"].values)),
             **{

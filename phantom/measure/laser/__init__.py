@@ -1,1 +1,1 @@
-"""Diameter from a film of the laser spot."""
+"""Diameter from a video of the laser spot."""

@@ -19,6 +19,8 @@ from phantom.measure.laser.search import CoarseSearch, enlarged, warped
 from phantom.measure.laser.shake import STILL, moved, steadied
 from phantom.measure.laser.survey import Survey
 
+_MEMORY = 30  # frames
+
 
 class Follower:
     """Keeps a few numbers of each frame, and none of its pixels."""
@@ -40,33 +42,39 @@ class Follower:
             self._clutter[~inside((left - pad, top - pad, width + 2 * pad, height + 2 * pad), pixels)] = 255
         places = np.array([seen.place for seen in identity.sightings])
         margin = 10 * self._width + 0.25 * np.ptp(places, axis=0)
-        self._haunt = np.array([places.min(axis=0) - margin, places.max(axis=0) + margin])
+        self._usual_zone = np.array([places.min(axis=0) - margin, places.max(axis=0) + margin])
         self._whole = np.array([(0, 0), shape[::-1]], float)
         self._pose = STILL
-        self._at_home = 0
+        self._in_zone, self._seen = 0, False
+        self._barren: dict[
+            tuple[float, float], float
+        ] = {}  # the height of each peak that proved to be no blob
         self.paths = Paths()
-        self.doubt = array("d")  # the pose's standard error [px], NaN where it is unknown
+        self.pose_error = array("d")  # the pose's standard error [px], NaN where it is unknown
 
     def look(self, number: int, picture: Image) -> None:
         """Take in the next frame."""
+        if number % _MEMORY == 0 or not self._seen:
+            self._barren.clear()
         fix = self._anchors.locate(picture, self._pose)
         if fix:
             self._pose = fix.pose
-        self.doubt.append(fix.scatter * math.sqrt(2 / fix.agree.sum()) if fix else math.nan)
+        self.pose_error.append(fix.scatter * math.sqrt(2 / fix.agree.sum()) if fix else math.nan)
         clutter = warped(self._clutter, self._pose, self._search.factor)
-        haunt = moved(self._haunt, self._pose)
+        usual = moved(self._usual_zone, self._pose)
         blobs = []
-        # While all lights stay in the spot's haunt, the rest of the frame needs a look only now and then.
-        if self._at_home and number % MAX_GAP:
-            blobs = self._blobs(picture, self._search.fresh_light(picture, clutter, haunt), [haunt])
-        if not blobs or len(blobs) < self._at_home:
-            # The haunt comes first, so that glitter elsewhere cannot use up the tries.
+        # While all lights stay in the spot's usual zone, the rest of the frame needs a look only now and then.
+        if self._in_zone and number % MAX_GAP:
+            blobs = self._blobs(picture, self._search.fresh_light(picture, clutter, usual), [usual])
+        if not blobs or len(blobs) < self._in_zone:
+            # The usual zone comes first, so that glitter elsewhere cannot use up the tries.
             blobs = self._blobs(
-                picture, self._search.fresh_light(picture, clutter, self._whole), [haunt, self._whole]
+                picture, self._search.fresh_light(picture, clutter, self._whole), [usual, self._whole]
             )
-        (left, top), (right, bottom) = self._haunt.tolist()
+        (left, top), (right, bottom) = self._usual_zone.tolist()
         home = all(left < place.real < right and top < place.imag < bottom for _, place in blobs)
-        self._at_home = len(blobs) if home else 0
+        self._in_zone = len(blobs) if home else 0
+        self._seen = bool(blobs)
         self.paths.add(number, blobs)
 
     def _blobs(self, picture: Image, fresh: Image, zones: list[Floats]) -> list[tuple[Spot, complex]]:
@@ -76,14 +84,19 @@ class Follower:
             for x, y, height in itertools.islice(self._search.peaks(fresh, zone, floor), 2 if blobs else 4):
                 if height < floor:
                     break
-                if blob := self._new_blob(picture, x, y, [spot for spot, _ in blobs]):
+                if height < 1.3 * self._barren.get((x, y), 0):
+                    continue
+                known = [spot for spot, _ in blobs]
+                if any(math.dist((x, y), other[:2]) < 2 * other.length for other in known):
+                    continue
+                if blob := self._new_blob(picture, x, y, known):
                     blobs.append(blob)
                     floor = max(floor, 0.25 * min(height, self._contrast))
+                else:
+                    self._barren[x, y] = height
         return blobs
 
     def _new_blob(self, picture: Image, x: float, y: float, known: list[Spot]) -> tuple[Spot, complex] | None:
-        if any(math.dist((x, y), other[:2]) < 2 * other.length for other in known):
-            return None
         behind = partial(self._backdrop.behind, pose=self._pose)
         spot = centre_spot(picture, self._brightness, x, y, self._width, behind, self._backdrop.registered)
         if spot is None or any(math.dist(spot[:2], other[:2]) < self._width for other in known):

@@ -12,7 +12,7 @@ Colour = Literal["auto", "red", "green", "blue", "grey"]
 
 
 class Caliper(TomlTable):
-    """One reading of the outer diameter, with the spot's height then, its time in the film, or both."""
+    """One reading of the outer diameter, with the spot's height then, its time in the video, or both."""
 
     diameter: Length = Field(gt=0)
     height: Length | None = None
@@ -22,7 +22,7 @@ class Caliper(TomlTable):
     @model_validator(mode="after")
     def _is_placed(self) -> Self:
         if self.height is None and self.time is None:
-            raise ValueError("give the spot's height at this reading, or its time in the film")
+            raise ValueError("give the spot's height at this reading, or its time in the video")
         if self.until is not None and (self.time is None or self.until <= self.time):
             raise ValueError("until must come after time")
         return self
@@ -76,7 +76,7 @@ class Uncertainty(TomlTable):
     scale_percent: float | None = Field(default=None, ge=0)
 
 
-class Film(TomlTable):
+class VideoOptions(TomlTable):
     """The options of `track`, for commands that take only the lever file."""
 
     colour: Colour = "auto"
@@ -94,14 +94,14 @@ class LeverFile(SettingsFile):
     caliper: Caliper
     scale: Scale
     uncertainty: Uncertainty | None = None
-    film: Film | None = None
+    film: VideoOptions | None = None
 
     @model_validator(mode="after")
     def _has_a_zero(self) -> Self:
         if not (self.scale.marks or self.scale.corners) and None in (self.caliper.height, self.caliper.time):
             raise ValueError(
                 "ticks and pixels_per_mm give only distances, so [caliper] needs both the spot's height "
-                'and the time in the film, such as height = "0 mm" and time = "0 s"'
+                'and the time in the video, such as height = "0 mm" and time = "0 s"'
             )
         return self
 

@@ -9,13 +9,12 @@ from array import array
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from models.checks import Floats
 from phantom.measure.laser.centroid import Flag, Spot
 from phantom.measure.laser.identify import Identity
+from phantom.numerics.series import Indices
 
-Indices = NDArray[np.int64]
 BLOB = np.dtype([(name, float) for name in (*Spot._fields, "frame", "path", "x_still", "y_still")])
 MAX_GAP = 3  # frames
 

@@ -1,4 +1,4 @@
-"""From a film to a recording of the spot and, given a lever file, of the tube's outer diameter."""
+"""From a video to a recording of the spot and, given a lever file, of the tube's outer diameter."""
 
 import math
 from collections.abc import Callable
@@ -18,7 +18,7 @@ from phantom.io.recordings.channels import make_recording
 from phantom.io.video.frames import Region
 from phantom.io.video.opening import open_footage
 from phantom.measure.laser.centroid import Flag
-from phantom.measure.laser.lever_file import Caliper, Colour, Film, LeverFile
+from phantom.measure.laser.lever_file import Caliper, Colour, LeverFile, VideoOptions
 from phantom.measure.laser.scale import HeightMap, height_map
 from phantom.measure.laser.tracking import SpotTrack, track_spot
 
@@ -77,18 +77,30 @@ def measure_video(
 
     Parameters
     ----------
+    path : path
+        A video, a TIFF stack, a folder of frames, a pattern such as 'shot*.png', or one picture.
     lever : LeverFile or path, optional
         The set-up, which turns the spot's place into the tube's outer diameter.
     colour, region, rate : optional
-        The spot's colour; where it stays, as (left, top, width, height) in pixels; and the frame rate [Hz] of
+        The spot's colour; where it stays, as (left, top, width, height) [px]; and the frame rate [Hz] of
         an image sequence. Each overrides the lever file's.
     steady : bool
         Take out camera shake.
     progress : callable, optional
-        Is given the share done.
+        Is given the share done, from 0 to 1.
+
+    Returns
+    -------
+    LaserMeasurement
+        Its `recording` holds `x`, `y` and `uncertainty` [px] and `flags` for each frame, and with a lever file the
+        outer `diameter` [m]. A frame in which the spot is hidden or too faint is NaN.
+
+    Examples
+    --------
+    >>> measure_video("film.mp4", "lever.toml").recording["diameter"]  # doctest: +SKIP
     """
     setup = lever if lever is None or isinstance(lever, LeverFile) else LeverFile.load(lever)
-    film = (setup and setup.film) or Film()
+    film = (setup and setup.film) or VideoOptions()
     footage = open_footage(path, rate=film.rate if rate is None else rate)
     if setup:
         height_map(setup.scale, footage.first)  # a wrong scale is refused before the long work
@@ -120,15 +132,15 @@ def _through_lever(
             f"{unusable} frames have no diameter: the spot is cut by the edge, or the shake is unknown."
         )
     warnings += scale.warnings
-    doubt = track.uncertainty * scale.metres_per_pixel(track.x_still, track.y_still)
+    height_error = track.uncertainty * scale.metres_per_pixel(track.x_still, track.y_still)
     caliper_height = setup.caliper.height
     if setup.caliper.time is not None:
-        seen = _height_at(setup.caliper, track.time, height, doubt, warnings)
+        seen = _height_at(setup.caliper, track.time, height, height_error, warnings)
         caliper_height = seen if caliper_height is None else caliper_height
         height = height + (caliper_height - seen)
     assert caliper_height is not None
     lever = setup.lever(caliper_height)
-    noise = doubt * lever.sensitivity(height)
+    noise = height_error * lever.sensitivity(height)
     channels = {"diameter": lever.diameter(height), "diameter_uncertainty": noise, "height": height}
     furthest = float(height[np.nanargmax(np.abs(height - caliper_height))])
     stated = setup.uncertainty.model_dump(exclude_none=True) if setup.uncertainty else {}
@@ -144,14 +156,16 @@ def _through_lever(
     return channels, lever, {name: parts.get(name) for name in (*_BUDGET, "spot")} | {"total": total}
 
 
-def _height_at(caliper: Caliper, time: Floats, height: Floats, doubt: Floats, warnings: list[str]) -> float:
-    """The spot's height in the film when the caliper reading holds."""
+def _height_at(
+    caliper: Caliper, time: Floats, height: Floats, height_error: Floats, warnings: list[str]
+) -> float:
+    """The spot's height in the video when the caliper reading holds."""
     assert caliper.time is not None
     slack = float(np.median(np.diff(time))) if len(time) > 1 else 1e-3
     nearest = int(np.argmin(np.abs(time - caliper.time)))
     if caliper.time > time[-1] + slack:
         raise InputError(
-            f"the caliper reading is at {caliper.time:g} s, but the film ends at {time[-1]:.2f} s"
+            f"the caliper reading is at {caliper.time:g} s, but the video ends at {time[-1]:.2f} s"
         )
     during = (time >= time[nearest]) & (time <= max(caliper.until or 0, time[nearest])) & np.isfinite(height)
     if not during.any():
@@ -159,7 +173,7 @@ def _height_at(caliper: Caliper, time: Floats, height: Floats, doubt: Floats, wa
             f"the spot is hidden at {caliper.time:g} s, the time of the caliper reading; give another"
         )
     around = np.flatnonzero(during | (np.abs(time - time[nearest]) < 1.5 * slack))
-    if np.nanstd(height[around]) > max(10 * np.median(doubt[during]), 0.5e-3):
+    if np.nanstd(height[around]) > max(10 * np.median(height_error[during]), 0.5e-3):
         warnings.append(
             "The spot is moving at the time of the caliper reading, which may shift every diameter."
         )

@@ -99,7 +99,7 @@ def _spread(start: float, end: float, count: int) -> list[int]:
 
 
 def _anchored(samples: list[Sample], brightness: Brightness) -> Survey:
-    """Take anchors from the first sample, or from one of the next if the film opens in the dark."""
+    """Take anchors from the first sample, or from one of the next if the video opens in the dark."""
     anchors = Anchors(samples[0].picture, brightness)
     middle = samples[len(samples) // 2]
     if not anchors.usable and samples[0].preview.mean() < 0.5 * middle.preview.mean():
@@ -141,8 +141,8 @@ def _look_again(found: Survey, colour: Colour, region: Region | None) -> None:
         or after.typical("length") > 3 * after.typical("width")
     ):
         return
-    rivals = len(before.sightings) * (0.5 if _in_clutter(before) else 1) if before and before.moves else 0
-    if len(after.sightings) > max(rivals, 2, 0.15 * len(found.samples)):
+    to_beat = len(before.sightings) * (0.5 if _in_clutter(before) else 1) if before and before.moves else 0
+    if len(after.sightings) > max(to_beat, 2, 0.15 * len(found.samples)):
         found.identity = after
 
 

@@ -1,4 +1,4 @@
-"""The spot in every frame of a film."""
+"""The spot in every frame of a video."""
 
 import math
 from array import array
@@ -17,9 +17,11 @@ from phantom.measure.laser.identify import Identity
 from phantom.measure.laser.lever_file import Colour
 from phantom.measure.laser.linking import BLOB, choose_spot
 from phantom.measure.laser.survey import Survey, survey
+from phantom.numerics.series import Mask
 
 # Lossy codecs move blocks in quarter pixels, which shifts a spot without leaving a trace in its shape.
 _CODEC_ERROR = 0.04  # px
+_FAINT = 60  # grey levels; above this, no grain of noise passes for the spot
 
 
 @dataclass(frozen=True)
@@ -61,21 +63,23 @@ def track_spot(
         times.append(frame.time)
         if progress and footage.declared and frame.number % 16 == 0:
             progress(min(frame.number / footage.declared, 1.0))
-    spots, doubt = np.full(len(times), np.nan, BLOB), np.full(len(times), np.nan)
+    spots, pose_error = np.full(len(times), np.nan, BLOB), np.full(len(times), np.nan)
     if follower and identity:
-        spots, doubt = _chosen(follower, identity, warnings), np.array(follower.doubt)
+        spots, pose_error = _chosen(follower, identity, warnings), np.array(follower.pose_error)
     flags = _flags(spots, identity)
     # A streak's centroid is its mean place in the exposure, not its place at one instant.
     smear = np.where(flags & Flag.SMEARED, 0.1 * (spots["length"] - spots["width"]), 0)
     uncertainty = np.hypot(np.hypot(spots["uncertainty"], smear), 0 if footage.lossless else _CODEC_ERROR)
-    shake = _shake(spots, doubt)
+    shake = _shake(spots, pose_error)
     x_still, y_still = spots["x"], spots["y"]
     if shake and steady:
-        flags[np.isnan(doubt)] |= Flag.SHAKE_UNKNOWN
-        x_still, y_still = (np.where(np.isnan(doubt), np.nan, spots[name]) for name in ("x_still", "y_still"))
-        uncertainty = np.hypot(uncertainty, np.nan_to_num(doubt))
+        flags[np.isnan(pose_error)] |= Flag.SHAKE_UNKNOWN
+        x_still, y_still = (
+            np.where(np.isnan(pose_error), np.nan, spots[name]) for name in ("x_still", "y_still")
+        )
+        uncertainty = np.hypot(uncertainty, np.nan_to_num(pose_error))
         if found.reference:
-            warnings.append("The film opens in the dark, so shake is measured from a later frame.")
+            warnings.append("The video opens in the dark, so shake is measured from a later frame.")
     if shake is None and identity and len(times) > 1:
         warnings.append("The scene has too little still detail to show camera shake, so none was taken out.")
     return SpotTrack(
@@ -97,10 +101,18 @@ def track_spot(
 
 def _chosen(follower: Follower, identity: Identity, warnings: list[str]) -> np.ndarray:
     """The spot's blob in each frame, or NaN."""
-    blobs, frames = follower.paths.blobs(), len(follower.doubt)
+    blobs, frames = follower.paths.blobs(), len(follower.pose_error)
     rows, contested = choose_spot(blobs, identity, frames)
     spots = np.full(frames, np.nan, BLOB)
     spots[rows >= 0] = blobs[rows[rows >= 0]]
+    if frames > 2 and identity.typical("contrast") < _FAINT:
+        chance = _may_be_noise(spots, identity.typical("width"))
+        if chance.sum() > 0.35 * np.sum(rows >= 0):
+            warnings.append(
+                "The spot is too faint to tell from the noise; dim the room or raise the laser's power."
+            )
+            chance[:] = True
+        spots[chance], rows[chance] = np.nan, -1
     if frames > 1 and _travel(spots) < (0.3 if identity.moves else 2):
         warnings.append("No light moves, so the most laser-like one was measured; it may be a lamp.")
     if contested > 0.2 * frames:
@@ -110,6 +122,17 @@ def _chosen(follower: Follower, identity: Identity, warnings: list[str]) -> np.n
     if lost := int(np.sum(rows < 0)):
         warnings.append(f"The spot is not visible in {lost} of {frames} frames, which have no position.")
     return spots
+
+
+def _may_be_noise(spots: np.ndarray, width: float) -> Mask:
+    """Frames whose blob is poorly defined, and does not lie on a smooth path with those of two frames beside it."""
+    place = np.pad(spots["x_still"] + 1j * spots["y_still"], 3, constant_values=np.nan)
+    bend, step = abs(np.diff(place, 2)), abs(place[2:] - place[:-2]) / 2
+    smooth = bend < 1.5 * width + 0.3 * step
+    supported = smooth[1:-3] | smooth[2:-2] | smooth[3:-1]
+    cluttered = np.nan_to_num(spots["flags"]).astype(int) & Flag.CLUTTER > 0
+    vague = spots["uncertainty"] > 0.4 * width
+    return vague | ((cluttered | (spots["uncertainty"] > 0.2 * width)) & ~supported)
 
 
 def _travel(spots: np.ndarray) -> float:
@@ -153,13 +176,13 @@ def _flags(spots: np.ndarray, identity: Identity | None) -> np.ndarray:
     return flags
 
 
-def _shake(spots: np.ndarray, doubt: Floats) -> float | None:
+def _shake(spots: np.ndarray, pose_error: Floats) -> float | None:
     """The RMS movement of the scene at the spot; 0 where taking it out would add more noise than it removes."""
     movement = np.hypot(spots["x"] - spots["x_still"], spots["y"] - spots["y_still"])
-    known = np.isfinite(movement + doubt)
+    known = np.isfinite(movement + pose_error)
     if not known.any():
         return None
     size = math.sqrt(np.mean(movement[known] ** 2))
-    least = max(3 * np.median(doubt[known]), 0.08)
+    least = max(3 * np.median(pose_error[known]), 0.08)
     bumped = np.sum(movement[known] > 6 * least) >= 3
     return size if size > least or bumped else 0.0

@@ -68,7 +68,7 @@ class ScanMeasurement(Result):
             "method": attrs["method"],
             "columns": len(diameter),
             "found": int(np.isfinite(diameter).sum()),
-            "duration_s": float(self.recording.time[-1]),
+            "duration_s": float(self.recording.time.values[-1]),
             "depth_scale_mm": self.scan.depth_step * 1e3,
             **({} if self.scan.pane is None else {"region_px": list(self.scan.pane)}),
             **({} if self.scan.line is None else along_vessel),

@@ -52,3 +52,16 @@ def test_memory_does_not_grow_with_the_length(motion, tmp_path):
 
     short = peak(1)
     assert peak(5) - short < 10 * 200 * 300  # 10 of the 120 added frames
+
+
+def test_a_faint_spot_is_followed_well_or_called_lost(motion, tmp_path):
+    def filmed(noise):
+        camera = Camera(width=480, height=360, power=0.1, noise=noise)
+        return film_motion(motion, tmp_path, duration=2, clock=Clock(offset=3), camera=camera)
+
+    files = filmed(3)
+    error = measure_video(files.film, files.lever).recording.diameter * 1e3 - pd.read_csv(files.truth)["diameter [mm]"]
+    assert np.isfinite(error).mean() > 0.7 and np.nanmax(abs(error)) < 0.004
+    files = filmed(10)
+    track, truth = measure_video(files.film).track, pd.read_csv(files.truth)
+    assert not (abs(track.y - truth["y [px]"]) > 4).any()

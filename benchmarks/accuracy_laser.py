@@ -19,9 +19,10 @@ from phantom.measure.laser.measure import measure_video  # noqa: E402
 from phantom.twin.camera import Camera  # noqa: E402
 from phantom.twin.film import film_motion  # noqa: E402
 from phantom.twin.motion import play  # noqa: E402
+from tests.support import files  # noqa: E402
 from tests.support.spots import add_spot, misses, rms, save, swing, wall  # noqa: E402
 
-DATA = ROOT.parent / "shared" / "data" / "laser"
+DATA = files.DATA / "laser"
 CODECS = ["lossless", "h264"] if shutil.which("ffmpeg") else ["lossless"]
 TWIN = {
     "clipped red spot over ticks": {"speckle": 0},
@@ -50,10 +51,10 @@ def simulated(folder: Path) -> None:
     motion = play(load_phantom("tube-1"), [sine])
     for codec in CODECS:
         for name, options in TWIN.items():
-            files = film_motion(
+            made = film_motion(
                 motion, folder, duration=4, clock=Clock(3), camera=Camera(codec=codec, **options)
             )
-            result, truth = measure_video(files.film, files.lever), pd.read_csv(files.truth)
+            result, truth = measure_video(made.film, made.lever), pd.read_csv(made.truth)
             size = rms(result.recording["diameter"].values * 1e6 - truth["diameter [mm]"] * 1e3)
             places = truth[["x [px]", "y [px]"]].to_numpy()
             report(f"twin: {name}", codec, result.track, places, f", diameter {size:.3f} µm")
@@ -96,4 +97,4 @@ if __name__ == "__main__":
     if DATA.is_dir():
         real()
     else:
-        print("the real clips are not beside this checkout; skipped")
+        print("the real clips are not in PHANTOM_DATA; skipped")

@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from PIL import Image
 
 from phantom.core.clocks import Clock
@@ -24,8 +25,8 @@ sys.path.insert(0, str(ROOT))
 
 from tests.support import drawn_scans as drawn  # noqa: E402
 from tests.support.dicom_files import jpeg  # noqa: E402
+from tests.support.files import DATA  # noqa: E402
 
-DATA = ROOT.parent / "shared" / "data" / "ultrasound"
 PIXEL = 25e-6
 
 
@@ -80,7 +81,7 @@ def follow(case):
         walls = track_walls(drawn.as_scan(case.picture))
     except InputError:
         return 0, np.nan, np.nan, False
-    return *drawn.errors(case, walls.near, walls.far), walls.rival is not None
+    return *drawn.errors(case, walls.near, walls.far), walls.runner_up > 0.5
 
 
 def other_renderings():
@@ -93,7 +94,7 @@ def other_renderings():
     print(
         f"100 random coherent scans: {right.sum()} within 40 um, {np.sum(right & (rms < 0.1))} also within 0.1 px "
         f"(median {np.median(rms[right]):.3f}); {np.isnan(bias).sum()} refused; "
-        f"{wrong.sum()} wrong, {int(flagged[wrong].sum())} of them with a warning of a rival"
+        f"{wrong.sum()} wrong, {int(flagged[wrong].sum())} of them with a warning of a second pair"
     )
     empty = [picture for seed in range(10, 16) for picture in drawn.without_vessel(seed).values()]
     nothing = np.zeros(400)
@@ -103,10 +104,10 @@ def other_renderings():
 
 def real():
     if not DATA.is_dir():
-        print("\nThe real recordings are not beside this checkout; skipped.")
+        print("\nThe real recordings are not in PHANTOM_DATA; skipped.")
         return
-    mouse = measure_scan(DATA / "mmode_mouse.png", ScanOptions(depth_scale=2e-5, time_scale=0.002))
-    mask = np.asarray(Image.open(DATA / "mmode_mouse_mask.png").convert("L")) > 127
+    mouse = measure_scan(DATA / "ultrasound/mmode_mouse.png", ScanOptions(depth_scale=2e-5, time_scale=0.002))
+    mask = np.asarray(Image.open(DATA / "ultrasound/mmode_mouse_mask.png").convert("L")) > 127
     top, height = mask.argmax(axis=0) - 0.5, mask.sum(axis=0)
     near, far = mouse.walls.near, mouse.walls.far
     found = np.isfinite(far - near)
@@ -117,12 +118,19 @@ def real():
         f"beat {60 / mouse.summary()['heart_rate_bpm'] / 0.002:.0f} columns"
     )
     for name, options in (
-        ("brachial_bmode.mov", ScanOptions(depth_scale=0.01 / 135)),
-        ("carotid_rf/data_10.npz", ScanOptions(sample_rate=8e6, time_scale=0.02)),
+        ("bmode/tibial_duplex.mov", ScanOptions(depth_scale=0.192e-3)),
+        ("bmode/carotid_prescan.png", ScanOptions(depth_scale=0.05133e-3)),
+        ("ultrasound/brachial_bmode.mov", ScanOptions(depth_scale=0.01 / 135)),
+        ("ultrasound/carotid_rf/data_10.npz", ScanOptions(sample_rate=8e6, time_scale=0.02)),
     ):
         summary = measure_scan(DATA / name, options).summary()
         keys = ("found", "columns", "diameter_mm", "distension_mm", "heart_rate_bpm")
-        print(name, ", ".join(f"{key} {summary[key]:.4g}" for key in keys))
+        print(name, ", ".join(f"{key} {summary[key]:.4g}" for key in keys if summary[key]))
+    labels = pd.read_csv(DATA / "mmode-mouse/truth.csv")
+    for name, widest in (labels.far_row - labels.near_row).groupby(labels.file).max().items():
+        walls = measure_scan(DATA / "mmode-mouse" / name, ScanOptions(depth_scale=2e-5, time_scale=0.001)).walls
+        gap = walls.far - walls.near
+        print(f"{name}: found {np.isfinite(gap).mean():.0%}; widest gap {np.nanmax(gap):.0f} px against {widest}")
 
 
 if __name__ == "__main__":

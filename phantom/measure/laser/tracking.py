@@ -105,7 +105,8 @@ def _chosen(follower: Follower, identity: Identity, warnings: list[str]) -> np.n
     rows, contested = choose_spot(blobs, identity, frames)
     spots = np.full(frames, np.nan, BLOB)
     spots[rows >= 0] = blobs[rows[rows >= 0]]
-    if frames > 2 and identity.typical("contrast") < _FAINT:
+    clips = np.mean([seen.clipped for seen in identity.sightings]) > 0.3
+    if frames > 2 and identity.typical("contrast") < _FAINT and not clips:
         chance = _may_be_noise(spots, identity.typical("width"))
         if chance.sum() > 0.35 * np.sum(rows >= 0):
             warnings.append(

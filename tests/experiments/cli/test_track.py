@@ -75,7 +75,7 @@ def test_a_caliper_reading_while_the_spot_moves_is_warned_of(cli, images, tmp_pa
         (('hinge_offset = "8.5', 'hinge_ofset = "8.5'), "hinge_ofset: unknown key"),
         (('height = "0 mm"', ""), "needs both"),
         (("pixels_per_mm = 0.4", ""), "exactly one of"),
-        (('time = "0 s"\nuntil = "0.1 s"', 'time = "9 s"'), "film ends"),
+        (('time = "0 s"\nuntil = "0.1 s"', 'time = "9 s"'), "video ends"),
         (("[60, 0, 120, 160]", "[0, 0, 40, 40]"), "no frame shows"),
         (("version = 1", "version = 2"), "upgrade"),
     ],

@@ -104,7 +104,7 @@ class DiscPump(PumpLine):
         """Call it regularly in a run: it asks for the mode and the error code, and repeats a standing setpoint."""
         self._mend_stray_write()
         stands = self._setpoint is not None and not self._setpoint_is_new
-        if stands and Register.SET_VALUE in self._wanted:
+        if stands and self._wanted.get(Register.ENABLED) and Register.SET_VALUE in self._wanted:
             self.send(Register.SET_VALUE, self._wanted[Register.SET_VALUE])
         self._setpoint_is_new = False
         self.ask(Register.MODE)

@@ -1,7 +1,7 @@
 from .characterization.compare import compare as compare
+from .characterization.model.calibration import Calibration as Calibration
 from .characterization.pipeline import characterize as characterize
 from .characterization.result import Characterization as Characterization
-from .characterization.sensor.calibration import Calibration as Calibration
 from .core.errors import InputError as InputError
 from .core.steps import Step as Step
 from .description.schema import Phantom as Phantom

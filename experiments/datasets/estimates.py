@@ -14,7 +14,7 @@ import xarray as xr
 from experiments.datasets.index import case_folder
 from experiments.datasets.workers import run_cases
 from models.checks import DomainError
-from phantom.characterization.series.track import GAP_STEPS, Samples
+from phantom.characterization.series.timeseries import GAP_STEPS, Readings
 from phantom.core.errors import InputError
 from phantom.core.files import PathLike
 from phantom.io.recordings.channels import error_code_warnings, require, require_clock
@@ -88,7 +88,7 @@ def trace_errors(estimate: xr.Dataset, place: Path, view: str) -> Numbers:
         true_time.clip(time[0], time[-1]),
         true_time,
     )
-    error = np.abs(Samples(time, values, GAP_STEPS * step).at(near) - truth["diameter"].values)
+    error = np.abs(Readings(time, values, GAP_STEPS * step).at(near) - truth["diameter"].values)
     if np.isnan(error).all():
         return {}
     return {

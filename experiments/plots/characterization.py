@@ -9,15 +9,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from experiments.plots.agreement import DOTS, draw_agreement
-from experiments.plots.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, new_figure, trace
+from experiments.plots.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, new_figure, plain, trace
 from models.checks import Floats
 from phantom.characterization.comparisons import paired_sizes, series_to_compare
 from phantom.characterization.findings import Findings
-from phantom.characterization.sensor.baseline import REFERENCE, REST
-from phantom.characterization.series.cycles import Cycles
-from phantom.characterization.series.roles import shown_scale, shown_unit
-from phantom.characterization.series.track import Samples, Track
+from phantom.characterization.series.log import shown_scale, shown_unit
+from phantom.characterization.series.timeseries import Readings, TimeSeries
 from phantom.core.units import from_si
+from phantom.numerics.cycles import Cycles
 
 _LEGEND = {"frameon": False, "fontsize": 8}
 _ABOVE: dict[str, Any] = {
@@ -55,7 +54,9 @@ def _few(*columns: Floats) -> list[Floats]:
     return [column[rows] for column in columns]
 
 
-def _draw_track(axes: Axes, track: Track, span: tuple[float, float] | None = None, **style: object) -> None:
+def _draw_track(
+    axes: Axes, track: TimeSeries, span: tuple[float, float] | None = None, **style: object
+) -> None:
     time, value = track.read(*span, keep_bad=True)[:2] if span else track.outline()
     value = value * shown_scale(track.name)
     breaks = np.searchsorted(time, [np.mean(gap) for gap in track.gaps[:2000]])
@@ -123,7 +124,7 @@ def _close_up(found: Findings) -> Plot | None:
     return Plot("close-up", figure, "A few cycles, with every measurement on the log's clock.")
 
 
-def _busiest_stretch(cycles: Cycles, series: Iterable[Samples]) -> tuple[float, float]:
+def _busiest_stretch(cycles: Cycles, series: Iterable[Readings]) -> tuple[float, float]:
     """Two typical cycles where most of the series overlap."""
     assert cycles.period is not None
     starts, length = cycles.starts - 0.2 * cycles.period, 2 * cycles.period
@@ -136,12 +137,12 @@ def _busiest_stretch(cycles: Cycles, series: Iterable[Samples]) -> tuple[float, 
 
 def _calibration(found: Findings) -> Plot | None:
     sensing = found.sensing
-    if not (sensing and sensing.calibrated and sensing.calibration and sensing.paper):
+    if not (sensing and sensing.calibration and sensing.paper):
         return None
-    fit, stored, scale = sensing.calibrated.best, sensing.calibration, shown_scale(sensing.sensor.name)
+    stored, scale = sensing.calibration, shown_scale(sensing.sensor.name)
     figure, (left, right) = new_figure(1, 2, height=3.6)
     time, reading, size, error = _few(
-        fit.time, sensing.paper.reading, sensing.paper.size, sensing.calibrated.left_out
+        sensing.paper.time, sensing.paper.reading, sensing.paper.size, sensing.paper.error
     )
     grid = np.linspace(*stored.sensor_range, 100)
     left.plot(reading * scale, size * 1e3, color=GREY, label="raw pairs", **DOTS)
@@ -162,7 +163,7 @@ def _calibration(found: Findings) -> Plot | None:
             label="loading line",
             **DOTS,
         )
-    right.plot(time, error * 1e6, color=BLUE, label="calibration, on left-out cycles", **DOTS)
+    right.plot(time, error * 1e6, color=BLUE, label="calibration, cross-validated", **DOTS)
     left.set(xlabel=_label(stored.sensor), ylabel=_label(stored.size))
     right.set(xlabel="time [s]", ylabel="sensor − reference [µm]")
     for axes in (left, right):
@@ -177,7 +178,7 @@ def _loop(found: Findings) -> Plot | None:
     if mechanics is None or found.log.load is None or not len(mechanics.time):
         return None
     scale = shown_scale(found.log.load.name)
-    figure, panels = new_figure(1, 2 if mechanics.hold or mechanics.response else 1, height=3.6)
+    figure, panels = new_figure(1, 2 if mechanics.hold or mechanics.residual is not None else 1, height=3.6)
     load, size = _few(mechanics.load, mechanics.size)
     dots: dict[str, Any] = DOTS | ({"markersize": 8, "alpha": 1} if len(load) < 100 else {})
     panels[0].plot(load * scale, size * 1e3, color=GREY, label="measured", **dots)
@@ -185,10 +186,9 @@ def _loop(found: Findings) -> Plot | None:
         panels[0].plot(
             mechanics.loop.load * scale, mechanics.loop.size * 1e3, color=BLUE, lw=1.2, label="one cycle"
         )
-    creep_unknown = mechanics.response and mechanics.response.form.shares and mechanics.creep_share is None
-    if mechanics.relaxed and not creep_unknown:
+    if mechanics.relaxed:
         grid = np.linspace(np.nanmin(mechanics.load), np.nanmax(mechanics.load), 100)
-        panels[0].plot(grid * scale, mechanics.relaxed.curve(grid) * 1e3, color=ORANGE, label="fully relaxed")
+        panels[0].plot(grid * scale, mechanics.relaxed(grid) * 1e3, color=ORANGE, label="fully relaxed")
     panels[0].set(xlabel=_label(found.log.load.name), ylabel=_label(found.size_name))
     panels[0].legend(**_ABOVE)
     caption = "Size against load."
@@ -200,40 +200,30 @@ def _loop(found: Findings) -> Plot | None:
         panels[1].set(xlabel="time into the hold [s]", ylabel=_label(found.log.load.name))
         panels[1].legend(**_ABOVE)
         caption += " Right: the load's decay while the size is held."
-    elif response := mechanics.response:
-        panels[1].plot(
-            response.problem.time, response.residual * response.problem.scale * 1e6, color=BLUE, **DOTS
-        )
+    elif mechanics.residual is not None:
+        panels[1].plot(*_few(mechanics.time, mechanics.residual * 1e6), color=BLUE, **DOTS)
         panels[1].set(xlabel="time [s]", ylabel="measured − fit [µm]")
         caption += " Right: what the fitted curve, creep and loop leave unexplained."
     return Plot("loop", figure, caption)
 
 
 def _drift(found: Findings) -> Plot | None:
-    if found.sensing is None or not len(found.sensing.drift.bins.time):
+    if found.sensing is None or not found.sensing.drift.seen or not found.log.timed:
         return None
     drift, name, air = found.sensing.drift, found.sensing.sensor.name, found.log.temperature
-    per, unit = (3600, "h") if np.ptp(drift.time) > 7200 else (1, "s")
+    per, unit = (3600, "h") if np.ptp(drift.curve.time) > 7200 else (1, "s")
     figure, panels = new_figure(
         1 + bool(air), height=3 + 1.2 * bool(air), sharex=True, height_ratios=[2.4, 1][: 1 + bool(air)]
     )
-    time, _, group = drift.bins
-    for chosen, colour, label in (
-        (group == REFERENCE, ORANGE, "against the reference"),
-        (group > REST, GREY, "against the load"),
-        ((group != REFERENCE) & (group <= REST), GREEN, "at rest"),
-    ):
-        if chosen.any():
-            panels[0].plot(
-                time[chosen] / per,
-                drift.seen[chosen] * shown_scale(name),
-                ".",
-                ms=4,
-                color=colour,
-                label=label,
-            )
+    for (label, (time, seen)), colour in zip(drift.seen.items(), cycle([GREEN, GREY, ORANGE, PURPLE])):
+        if len(time):
+            panels[0].plot(time / per, seen * shown_scale(name), ".", ms=4, color=colour, label=plain(label))
     panels[0].plot(
-        drift.time / per, drift.at(drift.time) * shown_scale(name), color=BLUE, lw=1.2, label="removed"
+        drift.curve.time / per,
+        drift.at(drift.curve.time) * shown_scale(name),
+        color=BLUE,
+        lw=1.2,
+        label="removed",
     )
     panels[0].set_ylabel(f"drift [{shown_unit(name)}]")
     panels[0].legend(**_ABOVE)
@@ -268,9 +258,7 @@ def _model(found: Findings) -> Plot | None:
     grid = np.linspace(max(np.nanmin(mechanics.load), 0), np.nanmax(mechanics.load), 100)
     outer = found.phantom.relaxed_diameter(grid)
     predicted = found.phantom.lumen(outer) if found.surface == "lumen" else outer
-    left.plot(
-        grid * shown_scale("pressure"), mechanics.relaxed.curve(grid) * 1e3, color=BLUE, label="measured"
-    )
+    left.plot(grid * shown_scale("pressure"), mechanics.relaxed(grid) * 1e3, color=BLUE, label="measured")
     left.plot(grid * shown_scale("pressure"), predicted * 1e3, "--", color=RED, label="model")
     left.set(xlabel=_label("pressure"), ylabel="relaxed diameter [mm]")
     left.legend(**_ABOVE)

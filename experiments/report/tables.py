@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from phantom.characterization.findings import Findings
-from phantom.characterization.series.roles import key_unit, shown_unit
+from phantom.characterization.series.log import shown_unit
 from phantom.core.results import readable
 
 Section = dict[str, Any]
@@ -43,7 +43,7 @@ def _rows(items: list[Section], labels: dict[str, str]) -> ReportTable:
 
 def _sensor_units(found: Findings) -> tuple[str, str]:
     sensor = found.log.sensor.name if found.log.sensor else "inductance"
-    return key_unit(sensor), shown_unit(sensor)
+    return shown_unit(sensor).lower(), shown_unit(sensor)
 
 
 def verdict(found: Findings, summary: Section) -> Verdict:
@@ -67,7 +67,7 @@ def verdict(found: Findings, summary: Section) -> Verdict:
         return Verdict(
             "unknown", f"The {size} is unknown: the run has no reference and no calibration.", figures
         )
-    if found.sensing.calibrated is None:
+    if found.sensing.is_saved:
         return Verdict("unknown", f"A saved calibration gives the {size}.", figures)
     low, high = calibration["range_mm"]
     share = calibration["mae_um"] / (high - low) / 10

@@ -7,17 +7,17 @@ import numpy as np
 import xarray as xr
 
 from models.checks import Floats
-from phantom.characterization.sensor.clock import Guide
-from phantom.characterization.sensor.references import Reference, place
-from phantom.characterization.series.cycles import find_cycles
-from phantom.characterization.series.overview import MAX_CELLS, spanning_grid
-from phantom.characterization.series.track import BLOCK_ROWS, Track
+from phantom.characterization.alignment.match import PiecewiseClock
+from phantom.characterization.alignment.references import Reference, retimed, synchronize
+from phantom.characterization.alignment.search import AlignmentSignal
+from phantom.characterization.series.cells import make_overview
+from phantom.characterization.series.timeseries import TimeSeries
 from phantom.characterization.sources import Input, name_of
 from phantom.core.clocks import Clock
 from phantom.core.errors import InputError
 from phantom.core.results import Result
 from phantom.core.units import display_unit, from_si
-from phantom.io.recordings.channels import SI_UNITS
+from phantom.io.recordings.channels import SI_UNITS, has_clock, require_clock
 from phantom.io.recordings.options import ReadOptions
 from phantom.io.recordings.read import read_recording
 from phantom.numerics.agreement import MIN_PAIRS, bland_altman
@@ -70,6 +70,14 @@ def compare(
     first, second = (
         each if isinstance(each, xr.Dataset) else read_recording(each, reading) for each in (a, b)
     )
+    if (
+        has_clock(first)
+        or has_clock(second)
+        or align
+        or offset
+        or first.sizes["time"] != second.sizes["time"]
+    ):
+        first, second = require_clock(first), require_clock(second)
     channel = _shared_channel(first, second, names, channel)
     units = [each[channel].attrs.get("units", "") for each in (first, second)]
     if units[0] != units[1] or (not units[0] and channel in SI_UNITS):
@@ -78,19 +86,26 @@ def compare(
         )
         raise InputError(f"{channel} has {found}: give the unit with --map {channel}=COLUMN:UNIT")
     warnings = [line for each in (first, second) for line in each.attrs.get("warnings", "").splitlines()]
-    ours, theirs = (_track(each, channel, name) for each, name in zip((first, second), names, strict=True))
+    warnings += ["Neither table has a time, so their rows were paired in order."] * (not has_clock(first))
+    ours, theirs = (_series(each, channel, name) for each, name in zip((first, second), names, strict=True))
     dated = second.attrs.get("time_origin_s", np.nan) - first.attrs.get("time_origin_s", np.nan)
     clock = Clock(float(np.nan_to_num(dated)) if offset is None else offset)
     if align:
         reference = Reference(names[1], theirs, "table", offset)
-        _align(reference, ours)
-        clock, warnings = reference.clock, warnings + reference.warnings
+        overview = make_overview(None, ours)
+        synchronize(
+            reference, [AlignmentSignal(ours, overview.grid, overview.signal, 1.0)], overview.cycles.period
+        )
+        timing, warnings = reference.clock, warnings + reference.warnings
+    else:
+        timing = PiecewiseClock((clock.offset,))
+    theirs, clock = retimed(theirs, timing), Clock(timing.offsets[0], timing.skew)
     if theirs.step > 1.001 * ours.step:
         time, b_values, _ = theirs.read()
-        a_values = ours.at(clock.to_log(time), keep_bad=True)
+        a_values = ours.at(time, keep_bad=True)
     else:
         time, a_values, _ = ours.read()
-        b_values = theirs.at((time - clock.offset) / (1 + clock.skew), keep_bad=True)
+        b_values = theirs.at(time, keep_bad=True)
     paired = np.isfinite(a_values + b_values)
     if paired.sum() < MIN_PAIRS:
         raise InputError(
@@ -119,19 +134,11 @@ def _shared_channel(a: xr.Dataset, b: xr.Dataset, names: tuple[str, str], wanted
     raise InputError(f"the two share no channel{f' {wanted}' if wanted else ''}: {found}")
 
 
-def _track(recording: xr.Dataset, channel: str, name: str) -> Track:
+def _series(recording: xr.Dataset, channel: str, name: str) -> TimeSeries:
     time, values = recording["time"].values, np.asarray(recording[channel].values, float)
     if recording[channel].attrs.get("own_clock"):
         time, values = time[np.isfinite(values)], values[np.isfinite(values)]
-    track = Track(channel)
-    for first in range(0, len(time), BLOCK_ROWS):
-        track.append(time[first : first + BLOCK_ROWS], values[first : first + BLOCK_ROWS])
-    if track.count < MIN_PAIRS:
+    series = TimeSeries.of(channel, time, values)
+    if series.count < MIN_PAIRS:
         raise InputError(f"{channel} in {name} has fewer than {MIN_PAIRS} readings")
-    return track
-
-
-def _align(reference: Reference, track: Track) -> None:
-    grid = spanning_grid(track, track.start, track.end, -(-track.rows // MAX_CELLS))
-    overview = track.on_grid(grid)
-    place(reference, [Guide(grid, overview, track.read, 1.0)], find_cycles(grid.time, overview))
+    return series

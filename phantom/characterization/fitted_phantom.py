@@ -25,7 +25,7 @@ def fitted_phantom(found: Findings) -> Phantom | None:
         return described.outer(size) if found.surface == "lumen" else size
 
     pressures = np.linspace(0, np.nanmax(mechanics.load), _POINTS)
-    diameters = outer(mechanics.relaxed.curve(pressures))
+    diameters = outer(mechanics.relaxed(pressures))
     content = described.model_dump(exclude_none=True)
     content["name"] = f"{described.name}, fitted"
     content["notes"] = (

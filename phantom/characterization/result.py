@@ -12,17 +12,21 @@ import xarray as xr
 from models.checks import Floats
 from phantom.characterization.findings import Findings
 from phantom.characterization.fitted_phantom import fitted_phantom
-from phantom.characterization.sensor.calibration import Calibration
-from phantom.characterization.sensor.paper import solenoid_estimate
+from phantom.characterization.model.calibration import Calibration
+from phantom.characterization.paper import solenoid_estimate
+from phantom.characterization.sensing import within
 from phantom.characterization.summary import summarize
 from phantom.core.files import PathLike, whole_folder, write_json
 from phantom.core.results import Result, summary_text
-from phantom.io.recordings.channels import SI_UNITS, make_recording
+from phantom.io.recordings.channels import NO_CLOCK, SI_UNITS, make_recording
 from phantom.io.recordings.write import write_recording
 
-BAD_SAMPLE, BEYOND_CALIBRATION = 1, 2
+BAD_SAMPLE, BEYOND_CALIBRATION, DISTURBED = 1, 2, 4
 _DETAILS = (
     "forms",
+    "curve",
+    "dynamic_stiffness",
+    "budget",
     "loading_line",
     "solenoid",
     "terms",
@@ -48,7 +52,8 @@ class Characterization(Result):
     def digest(self) -> dict[str, Any]:
         """The summary without its long tables, for a terminal."""
         summary = {
-            key: self.summary()[key] for key in ("references", "calibration", "drift", "hysteresis", "wall")
+            key: self.summary()[key]
+            for key in ("references", "calibration", "uncertainty", "drift", "hysteresis", "wall")
         }
         brief = {
             name: {key: value for key, value in part.items() if key not in _DETAILS}
@@ -94,35 +99,46 @@ class Characterization(Result):
 
     def _blocks(self) -> Iterator[xr.Dataset]:
         found = self.findings
-        attrs = {
+        attrs: dict[str, Any] = {
             "source": "characterize",
             "surface": found.surface,
             "warnings": "\n".join(self.summary()["warnings"]),
         }
-        units = {"flags": "1", "solenoid_diameter": "m"}
+        units = {"flags": "1", "solenoid_diameter": "m", f"{found.size_name}_sd": "m"}
+        if not found.log.timed:
+            attrs[NO_CLOCK] = 1
         if found.log.sensor:
             units["drift"] = SI_UNITS[found.log.sensor.name]
         for time, _ in found.log.rows.blocks():
             block = make_recording(time, self._channels(time), units=units, attrs=attrs)
             block["flags"].attrs.update(
-                flag_masks=np.array([BAD_SAMPLE, BEYOND_CALIBRATION], np.int8),
-                flag_meanings="bad_sample beyond_calibration",
+                flag_masks=np.array([BAD_SAMPLE, BEYOND_CALIBRATION, DISTURBED], np.int8),
+                flag_meanings="bad_sample beyond_calibration disturbed",
             )
             yield block
 
     def _channels(self, time: Floats) -> dict[str, Any]:
         found = self.findings
         size = found.size.at(time, keep_bad=True) if found.size else np.full(len(time), np.nan)
-        channels: dict[str, Any] = {found.size_name: size}
+        bad = np.isnan(size)
+        sd = np.interp(time, *self._sd).astype(np.float32) if self._sd else np.empty(len(time), np.float32)
+        sd[bad] = np.nan
+        channels: dict[str, Any] = {found.size_name: size, f"{found.size_name}_sd": sd}
         channels |= {
-            track.name: track.at(time, keep_bad=True) for track in (found.log.load, found.log.sensor) if track
+            each.name: each.at(time, keep_bad=True) for each in (found.log.load, found.log.sensor) if each
         }
-        flags = BAD_SAMPLE * np.isnan(size)
+        flags = bad.astype(np.int8) * BAD_SAMPLE
         if sensing := found.sensing:
             channels["drift"] = sensing.drift.at(time).astype(np.float32)
+            flags[within(time, sensing.disturbed)] |= DISTURBED
             if found.calibration:
-                flags += BEYOND_CALIBRATION * found.beyond_calibration(size)
+                flags[found.beyond_calibration(size)] |= BEYOND_CALIBRATION
             elif found.phantom and found.rest_inductance is not None:
                 raw = channels["inductance"]
                 channels["solenoid_diameter"] = solenoid_estimate(raw, found.rest_inductance, found.phantom)
-        return channels | {"flags": flags.astype(np.int8)}
+        return channels | {"flags": flags}
+
+    @cached_property
+    def _sd(self) -> tuple[Floats, Floats] | None:
+        uncertainty = self.findings.uncertainty
+        return uncertainty and (uncertainty.time, uncertainty.total)

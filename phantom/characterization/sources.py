@@ -9,12 +9,14 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import xarray as xr
 
+from phantom.characterization.alignment.logs import check_in_step, synchronize_logs
+from phantom.characterization.alignment.references import Reference
 from phantom.characterization.imaging import Imaging
-from phantom.characterization.sensor.references import Reference
-from phantom.characterization.series.log import Log, Source, join_logs, read_source
-from phantom.characterization.series.roles import LOADS, SENSORS, SIZES
+from phantom.characterization.series.log import LOADS, SENSORS, SIZES, Log, LogFile, join_logs, read_log_file
+from phantom.characterization.series.timeseries import TimeSeries
 from phantom.core.errors import InputError
 from phantom.core.files import PathLike, sha256
 from phantom.description.schema import Phantom
@@ -35,7 +37,7 @@ class InputFile(NamedTuple):
     checksum: Future[str]
 
 
-class Inputs(NamedTuple):
+class OpenedInputs(NamedTuple):
     """Everything read."""
 
     log: Log
@@ -51,7 +53,9 @@ def open_inputs(
     imaging: Imaging,
     phantom: Phantom | None,
     progress: Progress,
-) -> Inputs:
+    *,
+    own_clocks: bool,
+) -> OpenedInputs:
     """Read the references, then the logs. Without `reference_reading`, `reading` also serves references in need."""
     if not logs:
         raise InputError("at least one log is needed")
@@ -64,22 +68,34 @@ def open_inputs(
     if any(borrowed for _, borrowed in opened):
         reading = _keeping(reading, lambda channel: channel not in SIZES)
     reading = replace(reading, skip_absent=reading.skip_absent or len(logs) > 1)
-    sources: list[Source] = []
+    sources: list[LogFile] = []
     for number, source in enumerate(logs):
         name = name_of(source, f"log {number + 1}")
         blocks = _log_blocks(source, reading, phantom, partial(_share_of_all, progress, number, len(logs)))
         origin = sources[0].attrs.get("time_origin_s") if sources else None
-        sources.append(read_source(name, blocks, (*LOADS, *SENSORS, *SIZES, "temperature"), origin=origin))
+        wanted = None if own_clocks else (*LOADS, *SENSORS, *SIZES, "temperature")
+        sources.append(read_log_file(name, blocks, wanted, origin=origin))
+        if not sources[-1].timed and (len(logs) > 1 or references):
+            raise InputError(
+                f"{name} has no time, so no other file can be matched with it: give its rate with --rate HZ"
+            )
     if len(logs) > 1 and not any(isinstance(source, xr.Dataset) for source in logs):
         reading.check_applied(source.attrs for source in sources)
-    log = join_logs(sources)
+    if own_clocks:
+        log = join_logs(sources, synchronize_logs(sources))
+    else:
+        log = join_logs(sources, [])
+        check_in_step(sources)
+    for reference, _ in opened:
+        dated = reference.expected_offset - sources[0].attrs.get("time_origin_s", np.nan)
+        reference.expected_offset = float(np.nan_to_num(dated))
     if not (log.sensor or log.size or references):
         raise InputError(
-            f"{sources[0].name} has neither a sensor nor a size among its channels ({', '.join(sources[0].others)}): "
-            "name one like --map inductance=3:nH or --map diameter=3:mm"
+            f"{sources[0].name} has neither a sensor nor a size among its channels ({', '.join(sources[0].channels)}): "
+            "name one with --map inductance=COLUMN:UNIT or --map diameter=COLUMN:UNIT"
         )
     own = (
-        [Reference(next(s.name for s in sources if log.size in s.tracks.values()), log.size, "log")]
+        [Reference(next(s.name for s in sources if log.size in s.series.values()), log.size, "log")]
         if log.size
         else []
     )
@@ -91,7 +107,7 @@ def open_inputs(
     files = [
         file for source, name in named if not isinstance(source, xr.Dataset) for file in _files(source, name)
     ]
-    return Inputs(log, own + [reference for reference, _ in opened], files)
+    return OpenedInputs(log, own + [reference for reference, _ in opened], files)
 
 
 def _share_of_all(progress: Progress, done: int, count: int, share: float) -> None:
@@ -178,15 +194,31 @@ def _open_reference(
 
 
 def _reference(name: str, blocks: Iterator[xr.Dataset]) -> Reference:
-    source = read_source(name, blocks, SIZES)
-    track = next((source.tracks[size] for size in SIZES if size in source.tracks), None)
-    if track is None or track.count < 8:
-        raise InputError(
-            f"the reference {name} has no diameter readings among its channels ({', '.join(source.others)}): "
-            "name the column like --reference-map diameter=2:mm"
-        )
-    if {"near", "far"} <= set(source.others):
-        return Reference(name, track, "ultrasound", warnings=source.warnings)
-    return Reference(
-        name, track, "laser" if {"x", "y"} <= set(source.others) else "table", warnings=source.warnings
+    """Its `expected_offset` is as yet its date, or NaN."""
+    file = read_log_file(name, blocks, (*SIZES, *LOADS))
+    size, load = (
+        next((file.series[each] for each in names if each in file.series), None) for names in (SIZES, LOADS)
     )
+    if size is None or size.count < (8 if file.timed else 3):
+        raise InputError(
+            f"the reference {name} has {'too few' if size else 'no'} diameter readings among its channels "
+            f"({', '.join(file.channels)}): name the column with --reference-map diameter=COLUMN:UNIT"
+        )
+    reference = Reference(name, size, "table", expected_offset=file.attrs.get("time_origin_s", np.nan))
+    reference.warnings = file.warnings
+    if not file.timed:
+        if load is None:
+            raise InputError(
+                f"the reference {name} has neither time nor pressure: give its rate with --reference-rate HZ"
+            )
+        row, sizes, _ = size.read()
+        loads = load.at(row, keep_bad=True)
+        known = np.isfinite(loads)
+        reference.series, reference.loads = TimeSeries.of(size.name, row[known], sizes[known]), loads[known]
+    elif file.attrs.get("method") == "camera" or "outer" in file.channels:
+        reference.kind = "camera"
+    elif {"near", "far"} <= set(file.channels):
+        reference.kind = "ultrasound"
+    elif {"x", "y"} <= set(file.channels):
+        reference.kind = "laser"
+    return reference

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 
 from models.constants import MMHG
+from phantom.characterization.alignment.references import Reference
 from phantom.characterization.comparisons import Pair, paired_sizes
 from phantom.characterization.findings import Findings
-from phantom.characterization.sensor.calibrate import form_name
-from phantom.characterization.sensor.paper import Line, solenoid_estimate
-from phantom.characterization.sensor.references import Reference
-from phantom.characterization.sensor.sensing import Sensing
-from phantom.characterization.series.roles import key_unit, shown_scale
+from phantom.characterization.paper import RawLine, solenoid_estimate
+from phantom.characterization.sensing import Sensing, within
+from phantom.characterization.series.log import LogClock, shown_scale, shown_unit
 from phantom.characterization.wall.mechanics import Mechanics
 from phantom.characterization.wall.properties import WallProperties
+from phantom.core.notices import routine, serious
 from phantom.core.results import Estimate, entries
 from phantom.core.version import VERSION
 from phantom.numerics.agreement import bland_altman
@@ -30,21 +30,25 @@ WALL_KEYS = {
     "wave_speed": ("wave_speed_m_per_s", 1.0),
     "lumen_wave_speed": ("lumen_wave_speed_m_per_s", 1.0),
     "apparent_modulus": ("apparent_modulus_kpa", 1e-3),
+    "peterson_modulus": ("peterson_modulus_kpa", 1e-3),
+    "stiffness_index": ("stiffness_index_beta", 1.0),
 }
 
 
 def summarize(found: Findings) -> Section:
     """The summary of one run."""
     sensor = found.log.sensor.name if found.log.sensor else "inductance"
-    is_pull_test = found.size_name == "position" or (found.log.load and found.log.load.name == "force")
     return {
         "rows": found.log.rows.rows,
-        "duration_s": found.log.rows.end - found.log.rows.start,
+        "duration_s": found.log.rows.end - found.log.rows.start if found.log.timed else None,
+        "logs": [_log_clock(clock) for clock in found.log.clocks],
         "references": [_reference(reference) for reference in found.references],
         "calibration": _calibration(found, sensor),
-        "drift": _drift(found.sensing, sensor),
+        "uncertainty": _uncertainty(found),
+        "drift": _drift(found.sensing if found.log.timed else None, sensor),
+        "gauge": _gauge(found.mechanics),
         "hysteresis": _hysteresis(found.mechanics),
-        "wall": None if is_pull_test else _wall(found.wall, found.surface),
+        "wall": _wall(found.wall, found.surface) if found.is_tube else None,
         "wall_laws": _wall_laws(found),
         "model": _model(found),
         "agreement": [_agreement(pair) for pair in paired_sizes(found)],
@@ -64,36 +68,72 @@ def _reference(reference: Reference) -> Section:
     return {
         "name": reference.name,
         "kind": reference.kind,
-        **entries("offset_s", None if reference.rivals else same_clock or reference.offset),
+        **entries("offset_s", None if reference.alternatives else same_clock or reference.offset),
         **entries("skew_ppm", same_clock or reference.skew, 1e6),
-        "n": len(reference.time),
+        "n": len(reference.time if error is None else error),
         "mae_um": None if error is None else float(np.abs(error).mean() * 1e6),
         "bias_um": None if error is None else float(error.mean() * 1e6),
         "sd_um": None if error is None else float(error.std(ddof=1) * 1e6),
     }
 
 
+def _log_clock(clock: LogClock) -> Section:
+    timing = entries("offset_s", clock.offset) | entries("skew_ppm", clock.skew, 1e6)
+    return {"name": clock.name, "synchronized_on": clock.channel or "the wall's response", **timing}
+
+
+def _uncertainty(found: Findings) -> Section:
+    """The size's standard uncertainty: its RMS over the run, its largest undisturbed value, and the budget."""
+    size = found.size_name
+    budget: list[Section] = []
+    section: Section = {f"{size}_sd_um": None, f"largest_{size}_sd_um": None}
+    if uncertainty := found.uncertainty:
+        weights = np.gradient(uncertainty.time)
+        if found.sensing:
+            weights = weights * ~within(uncertainty.time, found.sensing.disturbed)
+        for source, sd in uncertainty.parts.items():
+            typical = float(np.sqrt(np.average(sd**2, weights=weights))) * 1e6
+            budget.append({"quantity": f"{size}_um", "source": source, "sd": typical})
+        section[f"{size}_sd_um"] = float(np.linalg.norm([row["sd"] for row in budget]))
+        section[f"largest_{size}_sd_um"] = float(uncertainty.total[weights > 0].max()) * 1e6
+    for name, sources in (found.wall.budget if found.wall else {}).items():
+        key, factor = WALL_KEYS[name]
+        budget += [
+            {"quantity": f"wall.{key}", "source": source, "sd": sd * factor} for source, sd in sources.items()
+        ]
+    return section | {"budget": budget}
+
+
+def _gauge(mechanics: Mechanics | None) -> Section:
+    zero, lag = (mechanics.gauge_zero, mechanics.gauge_lag) if mechanics else (None, None)
+    return {"zero_mmhg": _scaled(zero, 1 / MMHG), **entries("lag_s", lag)}
+
+
 def _calibration(found: Findings, sensor: str) -> Section:
-    unit, scale = key_unit(sensor), shown_scale(sensor)
+    unit, scale = shown_unit(sensor).lower(), shown_scale(sensor)
     stored, sensing = found.calibration, found.sensing
-    fitted, paper = (sensing.calibrated, sensing.paper) if sensing else (None, None)
+    paper, fitted = sensing.paper if sensing else None, stored and sensing and not sensing.is_saved
     sensitivity = Estimate(stored.sensitivity, *stored.sensitivity_ci95 or ()) if stored else None
     return {
         **entries(f"sensitivity_{unit}_per_mm", sensitivity, scale * 1e-3),
-        "form": form_name(len(stored.coefficients) - 1, stored.terms) if stored else None,
+        "form": stored.form if stored else None,
         "range_mm": (stored.size_range * 1e3).tolist() if stored else None,
         "mae_um": _scaled(stored.left_out_error if stored else None, 1e6),
         "line_mae_um": _scaled(paper.line.error if paper and paper.line else None, 1e6),
-        **entries("sensor_lag_s", fitted.sensor_lag() if fitted else None),
-        "forms": [
-            {"form": name, "mae_um": error * 1e6} for name, error in (fitted.errors if fitted else {}).items()
+        **entries("sensor_lag_s", sensing.sensor_lag if sensing else None),
+        "forms": [{"form": stored.form, "mae_um": _scaled(stored.left_out_error, 1e6)}]
+        if stored and fitted
+        else [],
+        "hum": [
+            {"frequency_hz": line.frequency, f"amplitude_{unit}": line.amplitude * scale}
+            for line in (sensing.hum if sensing else ())
         ],
         "loading_line": _line(paper.loading_line if paper else None, unit, scale),
         "solenoid": _solenoid(found),
     }
 
 
-def _line(line: Line | None, unit: str, scale: float) -> Section | None:
+def _line(line: RawLine | None, unit: str, scale: float) -> Section | None:
     if line is None:
         return None
     return {
@@ -114,7 +154,7 @@ def _solenoid(found: Findings) -> Section | None:
 
 
 def _drift(sensing: Sensing | None, sensor: str) -> Section:
-    unit, scale = key_unit(sensor), shown_scale(sensor)
+    unit, scale = shown_unit(sensor).lower(), shown_scale(sensor)
     drift = sensing.drift if sensing else None
     return {
         **entries(f"rate_{unit}_per_h", drift.rate if drift else None, scale * 3600),
@@ -123,8 +163,8 @@ def _drift(sensing: Sensing | None, sensor: str) -> Section:
         **entries(f"warm_up_{unit}", drift.warm_up if drift else None, scale),
         **entries(f"wall_creep_{unit}", drift.wall_creep if drift else None, scale),
         "steps": [
-            {"time_s": jump.time, **entries(f"size_{unit}", jump.size, scale)}
-            for jump in (drift.jumps if drift else ())
+            {"time_s": step.time, **entries(f"size_{unit}", step.size, scale)}
+            for step in (drift.steps if drift else ())
         ],
     }
 
@@ -154,7 +194,28 @@ def _wall(wall: WallProperties | None, surface: str) -> Section:
     }
     for name, (key, factor) in WALL_KEYS.items():
         section |= entries(key, wall.measured.get(name) if wall else None, factor)
-    return section | {"density_kg_per_m3": wall.density if wall else None}
+    known = wall or WallProperties(np.nan, np.nan)
+    return section | {
+        "density_kg_per_m3": wall.density if wall else None,
+        "graft_compliance": [
+            {"from_mmhg": low, "to_mmhg": high, **entries("percent_per_100_mmhg", each, 1e4 * MMHG)}
+            for (low, high), each in known.graft.items()
+        ],
+        "curve": [_curve_point(known, index) for index in range(len(known.curve_pressures))],
+        "dynamic_stiffness": [
+            {"frequency_hz": each.frequency}
+            | entries("storage_mmhg_per_mm", each.storage, 1e-3 / MMHG)
+            | entries("loss_mmhg_per_mm", each.loss, 1e-3 / MMHG)
+            for each in known.dynamic
+        ],
+    }
+
+
+def _curve_point(wall: WallProperties, index: int) -> Section:
+    point: Section = {"pressure_mmhg": float(wall.curve_pressures[index] / MMHG)}
+    for name in ("diameter", "compliance", "wave_speed"):
+        point |= entries(WALL_KEYS[name][0], wall.curve[name][index], WALL_KEYS[name][1])
+    return point
 
 
 def _wall_laws(found: Findings) -> list[Section] | None:
@@ -180,9 +241,9 @@ def _agreement(pair: Pair) -> Section:
 def _warnings(found: Findings) -> Iterator[str]:
     sensing = found.sensing
     if sensing is None:
-        yield "The log has no sensor, so there is no calibration and no drift."
+        yield routine("The log has no sensor, so there is no calibration and no drift.")
     elif found.calibration is None:
-        yield (
+        yield serious(
             f"With no reference and no saved calibration, the {found.size_name} is unknown, and so are the "
             "sensitivity, the wall and its hysteresis. Give --reference or --calibration."
         )
@@ -190,12 +251,12 @@ def _warnings(found: Findings) -> Iterator[str]:
         yield from _range_warning(found)
     if found.log.load is None:
         yield "The log has no pressure or force, so the wall and its hysteresis are unknown."
-    for part in (*found.references, sensing, sensing and sensing.baseline, sensing and sensing.drift):
+    for part in (*found.references, sensing, sensing and found.log.timed and sensing.drift):
         yield from part.warnings if part else ()
     for stage in (found.mechanics, found.wall, found.log):
         yield from stage.warnings if stage else ()
     if found.phantom and found.wall and found.rest_inductance is None and sensing and sensing.paper:
-        yield "The solenoid estimate needs an inductance log that opens with a rest."
+        yield routine("The solenoid estimate needs an inductance log that opens with a rest.")
 
 
 def _range_warning(found: Findings) -> Iterator[str]:

@@ -33,3 +33,13 @@ def parabolic_offset(before: ArrayLike, peak: ArrayLike, after: ArrayLike) -> Fl
     with np.errstate(divide="ignore", invalid="ignore"):
         offset = (left - right) / (2 * (left - 2 * middle + right))
     return np.where(np.abs(offset) <= 0.5 + 1e-9, offset, 0.0)
+
+
+def cubic_at(time: Floats, known_time: Floats, values: Floats) -> Floats:
+    """Values between nearly even samples, from the cubic through the nearest four."""
+    place = np.interp(time, known_time, np.arange(len(values), dtype=float))
+    index = np.clip(place.astype(np.intp), 1, len(values) - 3)
+    u = place - index
+    before, left, right, after = (values[index + shift] for shift in range(-1, 3))
+    bend = (2 - u) * (before - 2 * left + right) + (1 + u) * (left - 2 * right + after)
+    return left + u * (right - left) - u * (1 - u) / 6 * bend

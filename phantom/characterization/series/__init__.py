@@ -1,1 +1,1 @@
-"""Channels of any length: stored, cleaned, and cut into cycles."""
+"""Channels of any length: stored, cleaned and averaged."""

@@ -1,10 +1,10 @@
-"""Telling a glitch from a real edge or peak."""
+"""Samples that are no readings: glitches, and the repeats of a slow gauge."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from models.checks import Floats
-from phantom.characterization.series.cycles import span_of
+from phantom.numerics.cycles import span_of
 from phantom.numerics.robust import noise_sd
 
 MIN_SAMPLES = 50  # a shorter series is a table of readings, whose neighbours say nothing of each other
@@ -37,6 +37,28 @@ def find_glitches(values: Floats) -> NDArray[np.bool_]:
     limit[ends] += 2 * span_of(series[_EDGE : -_EDGE : max(1, len(series) // 2003)])
     marks[good[suspects[np.abs(series[suspects] - level) > limit]]] = True
     return marks
+
+
+def repeats(values: Floats) -> NDArray[np.bool_]:
+    """Mark the samples in which a gauge that is slower than its logger only repeats its last reading.
+
+    Such a gauge holds every value equally long, even while it moves fast. A coarse converter does not.
+    """
+    marks = np.zeros(len(values), bool)
+    changed = values[1:] != values[:-1]
+    if not MIN_SAMPLES <= np.count_nonzero(changed) < 0.7 * len(values):
+        return marks
+    changes = np.flatnonzero(changed) + 1
+    lengths, sizes = np.diff(changes), np.nan_to_num(np.abs(values[changes] - values[changes - 1]))
+    moving = np.minimum(sizes[:-1], sizes[1:]) > 3 * sizes[sizes > 0].min(initial=np.inf)
+    if (
+        moving.sum() < 10
+        or not 1.4 < (held := lengths[moving].mean()) < np.quantile(lengths[moving], 0.1) + 1.01
+    ):
+        return marks
+    index = np.arange(len(values))
+    since = index - np.maximum.accumulate(np.where(np.append(True, changed), index, 0))
+    return since % int(np.ceil(held - 0.05)) != 0 if held < 0.002 * len(values) else marks
 
 
 def _near_reversals(series: Floats, least: float) -> NDArray[np.intp]:

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.optimize import least_squares, nnls
 
 from models.checks import Floats
-from phantom.characterization.series.cycles import span_of
 from phantom.core.results import Estimate
+from phantom.numerics.cycles import span_of
 from phantom.numerics.fitting import FoldedFit, around, clearly_better, even_folds, exponential
 
 MAX_TERMS = 5

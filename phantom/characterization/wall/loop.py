@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import stdtrit
 
 from models.checks import Floats
-from phantom.characterization.series.cycles import turning_points
 from phantom.core.results import Estimate
+from phantom.numerics.cycles import turning_points
 from phantom.numerics.fitting import FOLDS, around
 
 MIN_BRANCH = 5  # samples

@@ -4,40 +4,48 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.polynomial import Polynomial
+from numpy.typing import ArrayLike
 
 from models.checks import DomainError, Floats
 from models.constants import MMHG, WATER_DENSITY
-from models.wall import thin
+from models.wall import indices, thin
 from models.waves.speed import bramwell_hill, distensibility
-from phantom.characterization.series.track import bridged
 from phantom.characterization.wall.laws import WallLaws, rank_wall_laws
-from phantom.characterization.wall.mechanics import Mechanics
+from phantom.characterization.wall.mechanics import Mechanics, is_absolute
+from phantom.characterization.wall.relaxed import RelaxedCurve, SizeAtLoad
+from phantom.characterization.wall.stiffness import DynamicStiffness
+from phantom.core.notices import Notice, routine, serious
 from phantom.core.results import Estimate
 from phantom.description.operating_point import mean_loaded_pressure
 from phantom.description.schema import Phantom
-from phantom.numerics.fitting import excludes_zero
-from phantom.twin.motion import MovingWall
+from phantom.numerics.fitting import exponential
+from phantom.numerics.series import bridge_gaps
 
-PROPERTIES = (
-    "diameter",
-    "compliance",
-    "distensibility",
-    "wave_speed",
-    "lumen_wave_speed",
-    "apparent_modulus",
-)
-_LAW_SAMPLES = 3000
+GRAFT_RANGES = ((50, 90), (80, 120), (110, 150))  # mmHg
+_CURVE_POINTS = 25
+_REACH = 0.03  # of the span, by which a pressure may lie beyond the measured ones
+_LAW_SAMPLES = 1000
 _NUDGE = 1e-6  # m
+
+Formula = Callable[[SizeAtLoad, ArrayLike], Floats]  # of a curve and pressures
 
 
 @dataclass
 class WallProperties:
-    """`PROPERTIES` in SI: the diameter at zero pressure, and the others relaxed, at the mean loaded `pressure`."""
+    """In SI: `diameter` at zero pressure, and the others relaxed, at `pressure`.
+
+    `curve` holds the diameter, compliance and wave speed at each of `curve_pressures`, and `graft` the graft
+    compliance over each of `GRAFT_RANGES` that the data reach. `budget` gives each property's standard uncertainties.
+    """
 
     pressure: float
     density: float
     measured: dict[str, Estimate] = field(default_factory=dict)
+    budget: dict[str, dict[str, float]] = field(default_factory=dict)
+    curve_pressures: Floats = field(default_factory=lambda: np.empty(0))
+    curve: dict[str, list[Estimate]] = field(default_factory=dict)
+    graft: dict[tuple[int, int], Estimate] = field(default_factory=dict)
+    dynamic: list[DynamicStiffness] = field(default_factory=list)
     predicted: dict[str, float] = field(default_factory=dict)
     predicted_trace: Floats | None = None  # on the times of the mechanics
     laws: WallLaws | None = None
@@ -45,48 +53,157 @@ class WallProperties:
 
 
 def wall_properties(
-    mechanics: Mechanics, phantom: Phantom | None, surface: str, density: float | None
+    mechanics: Mechanics,
+    phantom: Phantom | None,
+    surface: str,
+    density: float | None,
+    at_pressure: float | None,
 ) -> WallProperties:
     """`surface` says whether the diameter is the outer one or the lumen's."""
-    load = mechanics.load[np.isfinite(mechanics.load)]
     fill = density or (phantom.liquid.density if phantom else WATER_DENSITY)
-    wall = WallProperties(mean_loaded_pressure(load), fill)
-    if mechanics.relaxed is None:
+    wall = WallProperties(mean_loaded_pressure(mechanics.load) if at_pressure is None else at_pressure, fill)
+    relaxed = mechanics.relaxed
+    if mechanics.line or (relaxed and relaxed.sign < 0):
+        wall.warnings.append(
+            serious(
+                "These loads show no clear rise of diameter with pressure, so no modulus or wave speed is given.",
+                "Check the columns, and widen the range of pressures.",
+            )
+        )
+        slope = relaxed.estimates(lambda curve: curve(wall.pressure)[1])[0] if relaxed else mechanics.line
+        wall.measured = {"compliance": slope} if slope else {}
         return wall
-    formulas = _formulas(wall, phantom, surface)
+    if relaxed is None:
+        return wall
     if density is None and phantom is None:
-        wall.warnings.append(f"The wave speed is for water, {fill:g} kg/m³; --density sets another liquid.")
+        wall.warnings.append(
+            routine(f"The wave speed is for water, {fill:g} kg/m³; --density sets another liquid.")
+        )
     if phantom is None:
-        wall.warnings.append("The apparent modulus needs the wall's thickness, which --phantom gives.")
-    slope = mechanics.relaxed.estimate(formulas["compliance"])
-    if not (slope.value > 0 and (excludes_zero(slope) or np.isnan(slope.low))):
-        wall.warnings.append(
-            "These loads show no clear rise of diameter with pressure, so no modulus or wave speed is given."
+        needs = (
+            "modulus needs"
+            if surface == "lumen"
+            else "modulus, the lumen's wave speed and the graft compliance need"
         )
-        formulas = {
-            name: formulas[name] for name in ("diameter", "compliance")[: 1 if mechanics.response else 2]
-        }
-    if load.min() > 1.5 * np.ptp(load):
-        del formulas["diameter"]
-        wall.warnings.append(
-            f"The pressure never falls below {load.min() / MMHG:.0f} mmHg, so the diameter at zero is unknown. "
-            "If the gauge is absolute, subtract the air's pressure with --scale."
+        wall.warnings.append(routine(f"The apparent {needs} the wall's thickness, which --phantom gives."))
+    formulas = _formulas(fill, phantom, surface)
+    _measure(wall, relaxed, _within_reach(wall, mechanics, relaxed, formulas))
+    if not is_absolute(mechanics):
+        _add_curves(wall, relaxed, formulas, phantom, surface)
+        _rank_laws(wall, mechanics, phantom, surface)
+    if phantom:
+        _predict(wall, mechanics, phantom, surface, formulas)
+    return wall
+
+
+def _formulas(density: float, phantom: Phantom | None, surface: str) -> dict[str, Formula]:
+    def local(curve: SizeAtLoad, pressure: ArrayLike) -> dict[str, Floats]:
+        return dict(zip(("diameter", "compliance"), curve(pressure), strict=True))
+
+    def lumen_wave_speed(curve: SizeAtLoad, pressure: ArrayLike) -> Floats:
+        assert phantom is not None
+        outer, slope = curve(pressure)
+        widening = (phantom.lumen(outer + _NUDGE) - phantom.lumen(outer - _NUDGE)) / (2 * _NUDGE)
+        return bramwell_hill(diameter=phantom.lumen(outer), compliance=slope * widening, density=density)
+
+    formulas: dict[str, Formula] = {
+        "diameter": lambda curve, _: curve(0.0)[0],
+        "compliance": lambda curve, pressure: curve(pressure)[1],
+        "distensibility": lambda curve, pressure: distensibility(**local(curve, pressure)),
+        "wave_speed": lambda curve, pressure: bramwell_hill(**local(curve, pressure), density=density),
+        "peterson_modulus": lambda curve, pressure: indices.peterson_modulus(**local(curve, pressure)),
+        "stiffness_index": lambda curve, pressure: indices.stiffness_index(
+            **local(curve, pressure), pressure=pressure
+        ),
+    }
+    if surface == "lumen" or phantom:
+        formulas["lumen_wave_speed"] = formulas["wave_speed"] if surface == "lumen" else lumen_wave_speed
+    if phantom:
+        formulas["apparent_modulus"] = lambda curve, pressure: thin.apparent_modulus(
+            diameter=curve(0.0)[0], thickness=phantom.tube.thickness, slope=curve(pressure)[1]
         )
-    elif abs(lowest := np.quantile(load, 0.005)) > 0.02 * np.ptp(load):
+    return formulas
+
+
+def _reaches(relaxed: RelaxedCurve, *pressures: float) -> bool:
+    low, high = relaxed.measured
+    return all(low - _REACH * (high - low) <= each <= high + _REACH * (high - low) for each in pressures)
+
+
+def _within_reach(
+    wall: WallProperties, mechanics: Mechanics, relaxed: RelaxedCurve, formulas: dict[str, Formula]
+) -> dict[str, Formula]:
+    """The formulas that the measured pressures can answer."""
+    low, high = (each / MMHG for each in relaxed.measured)
+    dropped: set[str] = set()
+    if not _reaches(relaxed, wall.pressure):
+        dropped |= formulas.keys() - {"diameter"}
         wall.warnings.append(
-            f"The diameter at zero pressure is read off a curve that starts at {lowest / MMHG:.0f} mmHg. "
-            "If that is the gauge's reading at rest, subtract it with --scale."
+            f"The wall is unknown at {wall.pressure / MMHG:.3g} mmHg: the data reach from {low:.3g} to {high:.3g} mmHg. "
+            "Give --at-pressure within that."
         )
+    if relaxed.load_low > _REACH * relaxed.load_span or high < 0:
+        dropped |= {"diameter", "apparent_modulus", *["stiffness_index"] * is_absolute(mechanics)}
+        absolute = " If the gauge is absolute, give the air's pressure with --gauge-zero." * is_absolute(
+            mechanics
+        )
+        text = f"The pressure never falls below {low:.0f} mmHg, so the diameter at zero is unknown.{absolute}"
+        wall.warnings.append(serious(text) if absolute else routine(text, "Open the run with a rest."))
+    elif not _reaches(relaxed, 0.0):
+        wall.warnings.append(
+            Notice(
+                f"The diameter at zero pressure is read off a curve that starts at {low:.0f} mmHg. "
+                "If that is the gauge's reading at rest, give it with --gauge-zero.",
+                "Open the run with a rest.",
+            )
+        )
+    return {name: formula for name, formula in formulas.items() if name not in dropped}
+
+
+def _positive(relaxed: RelaxedCurve, formula: Formula, pressure: ArrayLike) -> list[Estimate]:
+    """Intervals that are symmetric in the logarithm, as the slope is in the fit."""
+    return [exponential(each) for each in relaxed.estimates(lambda curve: np.log(formula(curve, pressure)))]
+
+
+def _measure(wall: WallProperties, relaxed: RelaxedCurve, formulas: dict[str, Formula]) -> None:
     for name, formula in formulas.items():
         try:
-            wall.measured[name] = mechanics.relaxed.estimate(formula)
+            with np.errstate(invalid="ignore"):
+                (wall.measured[name],) = _positive(relaxed, formula, wall.pressure)
         except DomainError as error:
             wall.warnings.append(f"The {name.replace('_', ' ')} is unknown: {error}.")
-    if phantom:
-        _predict(wall, mechanics, phantom, surface)
-    if "wave_speed" in wall.measured:
-        _rank_laws(wall, mechanics, phantom, surface)
-    return wall
+        if name in ("diameter", "compliance", "wave_speed") and name in wall.measured:
+            sources = relaxed.budget(lambda curve, formula=formula: formula(curve, wall.pressure))  # type: ignore[misc]
+            wall.budget[name] = {source: float(sd[0]) for source, sd in sources.items()}
+
+
+def _add_curves(
+    wall: WallProperties,
+    relaxed: RelaxedCurve,
+    formulas: dict[str, Formula],
+    phantom: Phantom | None,
+    surface: str,
+) -> None:
+    def graft_compliance(curve: SizeAtLoad, pressures: ArrayLike) -> Floats:
+        low, high = np.asarray(pressures)
+        sizes = curve(pressures)[0]
+        narrow, wide = phantom.lumen(sizes) if phantom and surface == "outer" else sizes
+        return indices.graft_compliance(low_diameter=narrow, high_diameter=wide, pressure_rise=high - low)
+
+    pressures = np.linspace(*relaxed.measured, _CURVE_POINTS)
+    try:
+        wall.curve = {
+            name: _positive(relaxed, formulas[name], pressures) for name in ("wave_speed", "compliance")
+        }
+        wall.curve["diameter"], wall.curve_pressures = (
+            relaxed.estimates(lambda curve: curve(pressures)[0]),
+            pressures,
+        )
+        for bounds in GRAFT_RANGES if phantom or surface == "lumen" else ():
+            if _reaches(relaxed, *MMHG * np.array(bounds)):
+                (wall.graft[bounds],) = _positive(relaxed, graft_compliance, MMHG * np.array(bounds))
+    except DomainError as error:
+        wall.warnings.append(f"The wall's curves are incomplete: {error}.")
 
 
 def _rank_laws(wall: WallProperties, mechanics: Mechanics, phantom: Phantom | None, surface: str) -> None:
@@ -97,7 +214,9 @@ def _rank_laws(wall: WallProperties, mechanics: Mechanics, phantom: Phantom | No
     if surface == "lumen":
         if phantom is None:
             wall.warnings.append(
-                "Wall laws are ranked on the outer diameter, which a lumen gives only with --phantom."
+                routine(
+                    "Wall laws are ranked on the outer diameter, which a lumen gives only with --phantom."
+                )
             )
             return
         outer = phantom.outer(outer)
@@ -109,52 +228,23 @@ def _rank_laws(wall: WallProperties, mechanics: Mechanics, phantom: Phantom | No
     )
 
 
-def _formulas(
-    wall: WallProperties, phantom: Phantom | None, surface: str
-) -> dict[str, Callable[[Polynomial], float]]:
-    def local(curve: Polynomial) -> dict[str, float]:
-        return {"diameter": float(curve(wall.pressure)), "compliance": float(curve.deriv()(wall.pressure))}
-
-    def wave_speed(**bore: float) -> float:
-        return float(bramwell_hill(**bore, density=wall.density))
-
-    formulas: dict[str, Callable[[Polynomial], float]] = {
-        "diameter": lambda curve: float(curve(0.0)),
-        "compliance": lambda curve: local(curve)["compliance"],
-        "distensibility": lambda curve: float(distensibility(**local(curve))),
-        "wave_speed": lambda curve: wave_speed(**local(curve)),
-    }
-    if surface == "lumen":
-        formulas["lumen_wave_speed"] = formulas["wave_speed"]
-    if phantom is None:
-        return formulas
-
-    def lumen_wave_speed(curve: Polynomial) -> float:
-        outer, slope = local(curve).values()
-        lumens = phantom.lumen(outer + np.array([-_NUDGE, 0, _NUDGE]))
-        return wave_speed(diameter=lumens[1], compliance=slope * (lumens[2] - lumens[0]) / (2 * _NUDGE))
-
-    formulas.setdefault("lumen_wave_speed", lumen_wave_speed)
-    formulas["apparent_modulus"] = lambda curve: float(
-        thin.apparent_modulus(
-            diameter=curve(0.0), thickness=phantom.tube.thickness, slope=local(curve)["compliance"]
-        )
-    )
-    return formulas
-
-
-def _predict(wall: WallProperties, mechanics: Mechanics, phantom: Phantom, surface: str) -> None:
+def _predict(
+    wall: WallProperties, mechanics: Mechanics, phantom: Phantom, surface: str, formulas: dict[str, Formula]
+) -> None:
     def seen(outer: Floats) -> Floats:
         return phantom.lumen(outer) if surface == "lumen" else outer
 
+    def described(load: ArrayLike) -> tuple[Floats, Floats]:
+        below, size, above = seen(phantom.relaxed_diameter(np.asarray(load) + np.array([-1.0, 0.0, 1.0])))
+        return size, (above - below) / 2
+
     try:
-        # Three close pressures and zero pin down everything that the formulas ask of a curve.
-        pressures = wall.pressure * np.array([0, 0.999, 1, 1.001])
-        curve = Polynomial.fit(pressures, seen(phantom.relaxed_diameter(pressures)), 3)
-        wall.predicted = {name: formula(curve) for name, formula in _formulas(wall, phantom, surface).items()}
-        if mechanics.response:
-            pressure = bridged(mechanics.load)
-            trace = MovingWall(phantom, mechanics.response.problem.step).advance(pressure)
+        wall.predicted = {
+            name: float(formula(described, wall.pressure)) for name, formula in formulas.items()
+        }
+        if mechanics.residual is not None:
+            relaxed = phantom.relaxed_diameter(bridge_gaps(mechanics.load))
+            trace = phantom.wall.solid.respond(relaxed, step=mechanics.time[1] - mechanics.time[0])[0]
             wall.predicted_trace = np.where(np.isnan(mechanics.load), np.nan, seen(trace))
     except DomainError as error:
         wall.warnings.append(f"The model has no prediction at these pressures: {error}.")

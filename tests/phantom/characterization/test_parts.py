@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from phantom.characterization.series.glitches import find_glitches
-from phantom.characterization.series.track import Grid, Track
+from phantom.characterization.series.timeseries import Grid, TimeSeries
 from phantom.characterization.wall.loop import measure_loop
 
 TIME = np.arange(3000) / 100
@@ -34,7 +34,7 @@ def test_a_short_burst_is_marked_wherever_it_falls(shape, place, length, size):
 def test_a_track_bridges_a_lone_bad_sample_but_no_gap():
     values = TIME.copy()
     values[100], values[1000:1100] = np.nan, np.nan
-    track = Track("pressure")
+    track = TimeSeries("pressure")
     for rows in np.array_split(np.arange(len(TIME)), 3):
         track.append(TIME[rows], values[rows])
     assert track.at(np.array([-1, 1, 10.5, 20.005, 31])) == pytest.approx(

@@ -4,9 +4,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from phantom.characterization.model.calibration import Calibration, Term
 from phantom.characterization.pipeline import characterize
-from phantom.characterization.sensor.calibration import Calibration, Term
-from phantom.characterization.series.track import Track
+from phantom.characterization.series.timeseries import TimeSeries
 from phantom.core.errors import InputError
 from tests.support.other_bench import OtherBench, published_drive
 
@@ -65,7 +65,7 @@ def test_blocks_do_not_show_in_the_result():
     reading = 757e-9 + 9e-9 * np.sin(2 * time)
     calibration, sizes = Calibration.load(SAMPLE), []
     for pieces in (1, 7):
-        track = Track("inductance")
+        track = TimeSeries("inductance")
         for rows in np.array_split(np.arange(len(time)), pieces):
             track.append(time[rows], reading[rows])
         sizes.append(calibration.convert(track, np.zeros_like).read().values)

@@ -7,16 +7,17 @@ from scipy.ndimage import uniform_filter1d
 
 from models.checks import Floats
 from models.coil import solenoid
-from phantom.characterization.sensor.curve_fit import MIN_PAIRS, CurveFit
-from phantom.characterization.series.track import Samples
+from phantom.characterization.alignment.match import MIN_PAIRS
+from phantom.characterization.alignment.references import Reference
 from phantom.core.results import Estimate
 from phantom.description.schema import Phantom
-from phantom.numerics.fitting import FoldedFit, solve_robustly
+from phantom.numerics.cycles import Cycles
+from phantom.numerics.fitting import FoldedFit, Labels, solve_robustly
 
 
 @dataclass(frozen=True)
-class Line:
-    """size = intercept + slope * reading, in SI, with its mean absolute error [m] on left-out cycles."""
+class RawLine:
+    """size = intercept + slope * reading, in SI, with its mean absolute cross-validation error [m]."""
 
     slope: Estimate
     intercept: float
@@ -28,24 +29,31 @@ class Line:
 class PaperMethods:
     """Straight lines through the raw readings: all of them, and the loading branch alone."""
 
+    time: Floats
     reading: Floats
     size: Floats
-    line: Line | None
-    loading_line: Line | None
+    error: Floats  # of our own calibration at the same pairs
+    line: RawLine | None
+    loading_line: RawLine | None
 
 
-def paper_methods(fit: CurveFit, raw: Samples, load: Samples | None) -> PaperMethods:
-    """Fit the lines to the pairs that the calibration used, with drift and hysteresis left in."""
-    reading, size = np.interp(fit.time, raw.time, raw.values), fit.pairing.reference.values[fit.used]
-    grows = np.sign(np.corrcoef(np.interp(fit.time, load.time, load.values), size)[0, 1]) if load else 1.0
+def paper_methods(reference: Reference, reading: Floats, cycles: Cycles, grows: float) -> PaperMethods:
+    """Fit the lines to raw pairs, with drift and hysteresis left in. `grows` is the sign of size against load."""
+    known = np.isfinite(reading)
+    assert reference.error is not None
+    time, reading, size, error = (
+        each[known] for each in (reference.time, reading, reference.size, reference.error)
+    )
+    folds = cycles.folds(time)
     smooth = uniform_filter1d(size, 3)
     loading = grows * np.gradient(smooth) > 0.002 * np.ptp(smooth) * min(1.0, 300 / len(size))
-    folds = fit.pairing.cycles.folds(fit.time)
     everything = np.ones(len(size), bool)
-    return PaperMethods(reading, size, *(_line(reading, size, folds, used) for used in (everything, loading)))
+    return PaperMethods(
+        time, reading, size, error, *(_line(reading, size, folds, used) for used in (everything, loading))
+    )
 
 
-def _line(reading: Floats, size: Floats, folds: np.ndarray, used: np.ndarray) -> Line | None:
+def _line(reading: Floats, size: Floats, folds: Labels, used: np.ndarray) -> RawLine | None:
     if used.sum() < MIN_PAIRS or np.ptp(reading[used]) == 0 or np.ptp(size[used]) == 0:
         return None
     middle, spread = reading.mean(), reading.std()
@@ -54,7 +62,7 @@ def _line(reading: Floats, size: Floats, folds: np.ndarray, used: np.ndarray) ->
     residual = size - design @ coefficients
     fit = FoldedFit(design[used], residual[used], folds[used], weights)
     errors = np.concatenate([fit.left_out_residual(), residual[~used]])
-    return Line(
+    return RawLine(
         slope=fit.estimate(lambda values: values[1] / spread, coefficients),
         intercept=float(coefficients[0] - coefficients[1] * middle / spread),
         r_squared=float(1 - np.mean(residual[used] ** 2) / np.var(size[used])),

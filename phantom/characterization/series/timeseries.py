@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from models.checks import Floats
+from phantom.numerics.series import cubic_at
 from phantom.numerics.thinning import keep_peaks
 
 GAP_STEPS = 5  # a longer silence than this many typical steps is a gap
@@ -24,8 +25,8 @@ class _Place(NamedTuple):
     base: float | None  # where the array is stored in single precision, as differences from this
 
 
-class Shelf:
-    """Arrays in a scratch file that goes away with the shelf. Short runs never reach the disk."""
+class ScratchStore:
+    """Arrays in a scratch file that goes away with the store. Short runs never reach the disk."""
 
     def __init__(self) -> None:
         self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115
@@ -64,7 +65,7 @@ class Shelf:
         )
 
 
-class Samples(NamedTuple):
+class Readings(NamedTuple):
     """Good samples in memory, and the longest silence that may be bridged."""
 
     time: Floats
@@ -80,11 +81,12 @@ class Samples(NamedTuple):
         stretch = np.searchsorted(starts + margin, time, "right") - 1
         return (stretch >= 0) & (time <= ends[stretch] - margin)
 
-    def at(self, time: Floats) -> Floats:
+    def at(self, time: Floats, *, cubic: bool = False) -> Floats:
         """Values between the samples; NaN in gaps and beyond the ends."""
         if not len(self.time):
             return np.full(len(time), np.nan)
-        return np.where(self.covers(time), np.interp(time, self.time, self.values), np.nan)
+        between = cubic_at if cubic and len(self.time) > 3 else np.interp
+        return np.where(self.covers(time), between(time, self.time, self.values), np.nan)
 
 
 class _Block(NamedTuple):
@@ -94,13 +96,13 @@ class _Block(NamedTuple):
     values: _Place
 
 
-class Track:
+class TimeSeries:
     """A channel's samples in order of time. A bad sample is NaN."""
 
-    def __init__(self, name: str, shelf: Shelf | None = None) -> None:
+    def __init__(self, name: str, store: ScratchStore | None = None) -> None:
         self.name = name
-        self.shelf = shelf or Shelf()
-        self.rows = self.count = self.glitches = 0
+        self.store = store or ScratchStore()
+        self.rows = self.count = self.glitches = self.repeats = 0
         self.low, self.high = np.inf, -np.inf
         self._blocks: list[_Block] = []
         self.gaps: list[tuple[float, float]] = []  # the start and end of each silence between good samples
@@ -108,11 +110,19 @@ class Track:
         self._steps: list[float] = []
         self._last_good = np.empty(0)
 
+    @classmethod
+    def of(cls, name: str, time: Floats, values: Floats) -> "TimeSeries":
+        """A series from arrays in memory."""
+        series = cls(name)
+        for first in range(0, len(time), BLOCK_ROWS):
+            series.append(time[first : first + BLOCK_ROWS], values[first : first + BLOCK_ROWS])
+        return series
+
     def append(self, time: Floats, values: Floats) -> None:
         """Add the next samples."""
         if not len(time):
             return
-        places = self.shelf.put(time, exact=True), self.shelf.put(values, exact=False)
+        places = self.store.put(time, exact=True), self.store.put(values, exact=False)
         self._blocks.append(_Block(time[0], time[-1], *places))
         good = np.isfinite(values)
         self.rows += len(time)
@@ -122,7 +132,7 @@ class Track:
         known = time if good.all() else time[good]
         steps = np.diff(known[:4000])
         if (steps > 0).any():
-            # The mean of the ordinary steps, since rounded stamps bias the median.
+            # The mean of the ordinary steps, since rounded timestamps bias the median.
             self._steps.append(steps[steps <= 3 * np.median(steps[steps > 0])].mean())
         self._note_gaps(known)
         if values is not time:
@@ -158,11 +168,11 @@ class Track:
         """The times and values of each stored block that touches the span."""
         for block in self._blocks:
             if block.end >= start and block.start <= end:
-                yield self.shelf.get(block.time), self.shelf.get(block.values)
+                yield self.store.get(block.time), self.store.get(block.values)
 
     def read(
         self, start: float = -np.inf, end: float = np.inf, *, stride: int = 1, keep_bad: bool = False
-    ) -> Samples:
+    ) -> Readings:
         """The good samples from just before `start` to just after `end`."""
         longest = GAP_STEPS * self.step * stride
         times, values = [np.empty(0)], [np.empty(0)]
@@ -173,9 +183,9 @@ class Track:
             good = slice(None) if keep_bad else np.isfinite(value[inside])
             times.append(time[inside][good].copy())
             values.append(value[inside][good].copy())
-        return Samples(np.concatenate(times), np.concatenate(values), longest)
+        return Readings(np.concatenate(times), np.concatenate(values), longest)
 
-    def thinned(self, limit: int, start: float = -np.inf, end: float = np.inf) -> Samples:
+    def thinned(self, limit: int, start: float = -np.inf, end: float = np.inf) -> Readings:
         """As `read`, but every so many samples, so that about `limit` remain at most."""
         expected = min(self.count, (min(end, self.end) - max(start, self.start)) / self.step)
         return self.read(start, end, stride=max(1, int(np.ceil(expected / limit))))
@@ -186,8 +196,8 @@ class Track:
             own = next(
                 (block for block in self._blocks if (block.start, block.end) == (time[0], time[-1])), None
             )
-            if own and np.array_equal(self.shelf.get(own.time), time):
-                return self.shelf.get(own.values)
+            if own and np.array_equal(self.store.get(own.time), time):
+                return self.store.get(own.values)
         values = np.full(len(time), np.nan)
         first = 0
         while first < len(time):
@@ -204,9 +214,9 @@ class Track:
         if grid.step > _MANY * self.step:
             return np.concatenate([self._means(cells, grid.step) for cells in chunks])
         within = grid.step * ((np.arange(grid.merged) + 0.5) / grid.merged - 0.5)
-        return np.concatenate(
-            [self.at((cells[:, None] + within).ravel()).reshape(-1, grid.merged).mean(1) for cells in chunks]
-        )
+        points = ((cells[:, None] + within).ravel() for cells in chunks)
+        values = (self.read(time[0], time[-1]).at(time, cubic=True) for time in points)
+        return np.concatenate([each.reshape(-1, grid.merged).mean(1) for each in values])
 
     def _means(self, cells: Floats, width: float) -> Floats:
         """Means over many samples each, from a running sum, so that no sample needs interpolating."""
@@ -250,16 +260,6 @@ class Grid(NamedTuple):
         """The cells within a span."""
         first, last = np.clip((np.array([start, end]) - self.start) / self.step + [0.5, 1], 0, self.cells)
         return slice(int(first), int(last))
-
-
-def bridged(values: Floats) -> Floats:
-    """An even series with its gaps filled by straight lines, for filters that cannot skip them."""
-    bad = np.isnan(values)
-    if not bad.any() or bad.all():
-        return values
-    filled = values.copy()
-    filled[bad] = np.interp(np.flatnonzero(bad), np.flatnonzero(~bad), values[~bad])
-    return filled
 
 
 def in_rows(values: np.ndarray, width: int) -> np.ndarray:

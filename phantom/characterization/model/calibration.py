@@ -12,7 +12,7 @@ from scipy.signal import savgol_filter
 from models.checks import Floats
 from models.friction import play
 from models.lag import first_order_lag
-from phantom.characterization.series.track import Track
+from phantom.characterization.series.timeseries import TimeSeries
 from phantom.core.errors import InputError
 from phantom.core.files import PathLike, write_json
 from phantom.core.settings import SettingsFile, TomlTable, read_small_text
@@ -95,6 +95,13 @@ class Calibration(SettingsFile):
         return np.sort(Polynomial(self.coefficients)(np.array([-1.0, 1.0])))
 
     @property
+    def form(self) -> str:
+        """The model's structure, such as 'quadratic + lag'."""
+        return " + ".join(
+            [FORM_NAMES[len(self.coefficients) - 1], *dict.fromkeys(term.kind for term in self.terms)]
+        )
+
+    @property
     def sensitivity(self) -> float:
         """The sensor's change per metre of size, at the middle of the calibrated sizes."""
         return self.half_span / middle_slope(np.array(self.coefficients))
@@ -105,17 +112,17 @@ class Calibration(SettingsFile):
 
     def curve(self, scaled: Floats) -> Floats:
         """The size [m] at scaled readings that hold still."""
-        curve, near = Polynomial(self.coefficients), np.clip(scaled, -_CURVE_REACH, _CURVE_REACH)
-        size = curve(near)
-        beyond = np.abs(scaled) > _CURVE_REACH
-        size[beyond] += curve.deriv()(near[beyond]) * (scaled - near)[beyond]
-        return size
+        return curve_at(np.array(self.coefficients), scaled)
 
     def convert(
-        self, sensor: Track, drift: Callable[[Floats], Floats], start: float = -np.inf, end: float = np.inf
-    ) -> Track:
+        self,
+        sensor: TimeSeries,
+        drift: Callable[[Floats], Floats],
+        start: float = -np.inf,
+        end: float = np.inf,
+    ) -> TimeSeries:
         """The size at each of the sensor's samples. `drift` gives what to subtract, or NaN for a bad stretch."""
-        size = Track(self.size, sensor.shelf)
+        size = TimeSeries(self.size, sensor.store)
         states: list[float | None] = [None] * len(self.terms)
         for time, reading in sensor.blocks(start, end):
             scaled = self.scaled(reading - drift(time))
@@ -126,6 +133,23 @@ class Calibration(SettingsFile):
                 scaled[good] += term.weight * signal
             size.append(time, self.curve(scaled))
         return size
+
+
+def curve_at(coefficients: Floats, scaled: Floats) -> Floats:
+    """A calibration polynomial, continued along its tangent far beyond the calibrated range."""
+    size = np.full(len(scaled), coefficients[-1])
+    for coefficient in coefficients[-2::-1]:
+        size *= scaled
+        size += coefficient
+    if (beyond := np.abs(scaled) > _CURVE_REACH).any():
+        near = np.sign(scaled[beyond]) * _CURVE_REACH
+        size[beyond] = Polynomial(coefficients)(near) + slope_at(coefficients, near) * (scaled[beyond] - near)
+    return size
+
+
+def slope_at(coefficients: Floats, scaled: Floats) -> Floats:
+    """The derivative of `curve_at` by the scaled reading."""
+    return Polynomial(coefficients).deriv()(np.clip(scaled, -_CURVE_REACH, _CURVE_REACH))
 
 
 def middle_slope(coefficients: Floats) -> float:

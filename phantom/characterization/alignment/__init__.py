@@ -1,0 +1,1 @@
+"""Putting references and logs on the clock of the first log."""

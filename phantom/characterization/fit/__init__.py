@@ -1,0 +1,1 @@
+"""The one fit of the model to all data, and its uncertainty."""

@@ -1,0 +1,1 @@
+"""The terms of the model: the wall, the drift and the calibration."""

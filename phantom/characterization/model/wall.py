@@ -1,0 +1,225 @@
+"""The size that a history of load gives: the relaxed curve, creep, rate-independent hysteresis and softening.
+
+The load runs from 0 to 1 and the size from about -1 to 1. docs/characterize-method.md has the equations.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from models.checks import Floats
+from models.friction import play
+from phantom.characterization.fit.blocks import Layout
+from phantom.characterization.fit.noise import Rows
+from phantom.characterization.model.curve import Curve
+from phantom.characterization.model.drift import learned, random_walk
+from phantom.characterization.series.cells import Cells
+from phantom.numerics.penalized import Parameters, Values
+from phantom.numerics.series import cubic_at
+
+PLAY_RADII = np.array([0.015, 0.03, 0.06, 0.12, 0.24])  # of the load's span
+_TERM_SPACING = 3.0  # between the time constants at which creep terms are tried
+_SOFTENING_KNOTS = 9
+
+
+@dataclass
+class WallState:
+    """The model on every cell. `rubbed` is the true load after hysteresis, and `felt` after creep as well."""
+
+    curve: Curve
+    load: Floats
+    rubbed: Floats
+    felt: Floats
+    size: Floats
+    creep_order: Floats  # how much the size changes if creep acts on the load instead of the size
+
+
+class WallModel:
+    """`load` is the gauge's scaled reading on the cells, without gaps. `zero` is where a true load of 0 lies on it.
+
+    With `free_clock`, the gauge's clock may have any small offset and skew.
+    """
+
+    def __init__(
+        self, cells: Cells, load: Floats, layout: Layout, *, zero: float, sign: float, free_clock: bool
+    ) -> None:
+        self.cells, self.load, self.layout, self.zero, self.sign = cells, load, layout, zero, sign
+        self.shortest = 2.5 * cells.width.min()
+        count = max(2, int(np.log(cells.duration / self.shortest) / np.log(_TERM_SPACING)) + 1)
+        self.tried = np.geomspace(1.5 * self.shortest, cells.duration / 1.5, count)
+        self.time_constants = self.tried.copy()
+        self.friction = np.array([play(load, radius=radius) - load for radius in PLAY_RADII], np.float32)
+        self._opening = max(int(np.searchsorted(layout.block, 1)), 1)  # the cells of the first block
+        onset = cells.time[np.argmax(np.abs(load - load[0]) > 0.1)]
+        self._knots = onset + np.linspace(0, 1, _SOFTENING_KNOTS) ** 2 * max(
+            cells.time[-1] - onset, self.shortest
+        )
+        self._progress = (cells.time - cells.time[0]) / cells.duration
+        self.free_clock = free_clock
+        edge_terms = 3 if len(cells.grids) == 1 else 7
+        self.groups = {
+            "creep": Parameters(np.full(count, 0.2), turn=3, positive=True, smallest=0.002, max_step=0.25),
+            "creep_shift": Parameters(np.zeros(count), leader="creep"),
+            "creep_start": Parameters(np.zeros(count), leader="creep"),
+            "creep_order": Parameters(np.array([0.5]), max_step=0.6),
+            "friction": Parameters(np.full(len(PLAY_RADII), 0.3), turn=3, positive=True, smallest=0.01),
+            "delay": Parameters(np.array([0.2, 0.05]))
+            if free_clock
+            else Parameters(np.array([0.05]), turn=4, allowance=1e-3),
+            "edges": Parameters(np.full(edge_terms, 0.3), turn=4, allowance=0.02),
+            "softening": learned(_SOFTENING_KNOTS - 1, 5e-4),
+            "set": learned(int(layout.pattern[-1]), 3e-4),
+        }
+
+    def _edge_errors(self, load: Floats) -> list[Floats]:
+        """What blur in either instrument, and averaging into cells, do to the load's edges."""
+        speed, fine = np.gradient(load), np.zeros(len(load), bool)
+        bend, fine[self.cells.fine] = np.gradient(speed), True
+        edges = [shape * fine for shape in (bend, np.gradient(bend), speed**2)]
+        return edges + [shape * ~fine for shape in (speed, bend, speed**2, np.abs(speed)) if not fine.all()]
+
+    def respond(self, values: Values, gauge_zero: Floats) -> WallState:
+        """The size on every cell, given the gauge's zero on each."""
+        curve, load, time = Curve(values, self.sign), self.load - gauge_zero, self.cells.time
+        if self.free_clock:
+            load = cubic_at(time + np.polyval(values["delay"][::-1], self._progress), time, load)
+        elif values["delay"].any():  # undoes a first-order lag, as of the gauge's line
+            load += values["delay"][0] * np.gradient(load) / self.cells.width
+        if values["edges"].any():
+            load += sum(
+                weight * shape for weight, shape in zip(values["edges"], self._edge_errors(load), strict=True)
+            )
+        rubbed = load + sum(
+            weight * held for weight, held in zip(values["friction"], self.friction, strict=True) if weight
+        )
+        under_way = sum(
+            start * self._fading(term) for term, start in enumerate(values["creep_start"]) if start
+        )
+        felt, prompt = self._crept(rubbed, values) + under_way, curve(rubbed)
+        size = self._crept(prompt, values) + under_way * curve.slope(load[:1])
+        order = curve(felt) - size
+        size += values["creep_order"][0] * order
+        size += (size - curve(np.array([self.zero]))) * self._softening(values)
+        size += np.append(0.0, values["set"])[self.layout.pattern]
+        return WallState(curve, load, rubbed, felt, size, order)
+
+    def columns(self, values: Values, state: WallState, rows: Rows, noise: Floats) -> dict[str, Floats]:
+        """The derivatives of the size by the curve's and this model's groups, averaged into rows.
+
+        They are taken at the load without its estimated `noise`, as in orthogonal regression. Otherwise the fit would
+        hide the gauge's noise by blurring the load and by calling part of the prompt response creep.
+        """
+        speed = np.gradient(self.load - noise) / self.cells.width
+        if self.free_clock:
+            speed = np.gradient(state.load - noise) / self.cells.width
+        elif values["delay"].any():
+            noise = noise + values["delay"][0] * np.gradient(noise) / self.cells.width
+        mean, load, order, curve = rows.mean, state.rubbed - noise, values["creep_order"][0], state.curve
+        felt, blank = state.felt - noise * (1 - values["creep"].sum()), np.zeros(rows.count)
+        prompt, slope, felt_slope = curve(load), curve.slope(load), curve.slope(felt)
+
+        def through_wall(change: Floats) -> Floats:
+            """What a small change of the load does to the size."""
+            return mean(
+                (1 - order) * self._crept(slope * change, values)
+                + order * felt_slope * self._crept(change, values)
+            )
+
+        creep, shift, start = [], [], []
+        for term, share in enumerate(values["creep"]):
+            of_size, of_load = self._creep(prompt, term), self._creep(load, term)
+            creep.append(mean((1 - order) * of_size + order * felt_slope * of_load))
+            if share:
+                # The derivative of a lag by the logarithm of its time constant is the lag of this difference.
+                of_size, of_load = (
+                    self.cells.lagged(each, self.time_constants[term], 0.0) for each in (of_size, of_load)
+                )
+            shift.append(mean((1 - order) * of_size + order * felt_slope * of_load) if share else blank)
+            start.append(mean(slope * self._fading(term)) if self.groups["creep_start"].sd[term] else blank)
+        pairs = zip(curve.derivatives(load), curve.derivatives(felt), strict=True)
+        shapes = np.column_stack(
+            [mean((1 - order) * self._crept(own, values) + order * other) for own, other in pairs]
+        )
+        stretch = mean(state.size) - state.curve(np.array([self.zero]))
+        friction = (
+            held + noise * (np.abs(held) < 0.999 * radius)
+            for held, radius in zip(self.friction, PLAY_RADII, strict=True)
+        )
+        return {
+            "level": shapes[:, 0],
+            "slope": shapes[:, 1],
+            "shape": shapes[:, 2:],
+            "creep": np.column_stack(creep),
+            "creep_shift": np.column_stack(shift),
+            "creep_start": np.column_stack(start),
+            "creep_order": mean(state.creep_order),
+            "friction": np.column_stack([through_wall(shape) for shape in friction]),
+            "delay": np.column_stack(
+                [through_wall(speed * self._progress**power) for power in range(len(values["delay"]))]
+            ),
+            "edges": np.column_stack([through_wall(shape) for shape in self._edge_errors(load)]),
+            "softening": stretch[:, None]
+            * self.softening_columns(mean(self.cells.time - self._knots[0]) + self._knots[0]),
+            "set": (
+                np.rint(mean(self.layout.pattern.astype(float)))[:, None]
+                == np.arange(1, self.layout.pattern[-1] + 1)
+            )
+            * 1.0,
+        }
+
+    def move_time_constants(self) -> None:
+        """After a step, turn each term's fitted shift into a new time constant, and set the priors that follow."""
+        share, shift = self.groups["creep"].value, self.groups["creep_shift"]
+        # Creep that is about as fast as the gauge's line cannot be told from it.
+        self.shortest = 2.5 * max(
+            self.cells.width.min(), abs(self.groups["delay"].value[0]) * (not self.free_clock)
+        )
+        self.groups["creep"].sd = np.where(
+            (self.tried > self.shortest) | (self.time_constants > 1.2 * self.shortest), 0.2, 0.0
+        )
+        moved = self.time_constants * np.exp(np.clip(shift.value / np.maximum(share, 1e-12), -0.6, 0.6))
+        self.time_constants = np.where(
+            (share > 0) | (shift.sd > 0), moved.clip(self.shortest, self.cells.duration), self.tried
+        )
+        shift.value, shift.sd, shift.max_step = np.zeros(len(share)), share.copy(), 0.5 * share
+        opening_load = np.abs(self.load[: self._opening] - self.zero).max()
+        self.groups["creep_start"].sd = share * opening_load * (opening_load > 0.05)
+        self.groups["creep_start"].value *= share > 0
+        # Creep that is slower than any that was found may still be there, the more so the nearer it is.
+        distance = np.log(self.tried[:, None] / self.time_constants)
+        nearby = np.where(distance > 0, share * np.exp(-np.abs(distance)), 0).sum(1)
+        self.groups["creep"].allowance = (distance[:, share > 0] > 1.5).all(1) * (0.001 + 0.3 * nearby)
+
+    def unknown_history(self, values: Values, missing: Floats) -> Floats:
+        """How far creep may be off after the load went unseen, on the size's scale."""
+        doubt = np.zeros(len(missing))
+        for term in np.flatnonzero(values["creep"]):
+            doubt += values["creep"][term] * self.cells.lagged(missing, self.time_constants[term], 0.0)
+        return doubt
+
+    def softening_columns(self, time: Floats) -> Floats:
+        """The derivatives of the wall's relative gain in compliance, which is zero on average while it is loaded."""
+        loaded = np.linspace(self._knots[0], self._knots[-1], 50)
+        return random_walk(time, self._knots) - random_walk(loaded, self._knots).mean(0)
+
+    def _softening(self, values: Values) -> Floats:
+        return np.interp(
+            self.cells.time, self._knots, self.softening_columns(self._knots) @ values["softening"]
+        )
+
+    def _crept(self, series: Floats, values: Values) -> Floats:
+        """A series after all creep terms."""
+        return series + sum(
+            share * self._creep(series, term) for term, share in enumerate(values["creep"]) if share
+        )
+
+    def _creep(self, series: Floats, term: int) -> Floats:
+        """What a creep term of share 1 holds back. A slow one starts from the mean of the run's first block."""
+        constant, cells = self.time_constants[term], self._opening
+        weights = np.exp((self.cells.time[0] - self.cells.time[:cells]) / constant)
+        return self.cells.lagged(series, constant, np.average(series[:cells], weights=weights)) - series
+
+    def _fading(self, term: int) -> Floats | float:
+        if not self.groups["creep_start"].sd[term]:
+            return 0.0
+        return np.exp(np.maximum((self.cells.time[0] - self.cells.time) / self.time_constants[term], -40))

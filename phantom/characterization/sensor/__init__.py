@@ -1,1 +1,0 @@
-"""The sensor against its references: clocks, drift and calibration."""

@@ -55,7 +55,9 @@ def twin(folder: Path) -> None:
     for codec in ("lossless", H264):
         made = film_tube(motion, folder, duration=3, camera=TubeCamera(codec=codec))
         truth = pd.read_csv(made.truth)["outer [px]"]
-        fitted, given = (measure_tube(made.video, gamma=gamma).recording["outer"].values - truth for gamma in (None, 2.2))
+        fitted, given = (
+            measure_tube(made.video, gamma=gamma).recording["outer"].values - truth for gamma in (None, 2.2)
+        )
         print(
             f"twin, {codec}: level {fitted.mean():+.2f} px, or {given.mean():+.2f} given the gamma; "
             f"changes {fitted.std():.3f} px RMS"
@@ -66,7 +68,9 @@ def real() -> None:
     def compare(name: str, ours: np.ndarray, label: pd.Series) -> None:
         error = (ours - label).dropna()
         if len(error):
-            print(f"  {name}: {error.mean():+.1f} px, SD {error.std():.1f}, worst {error.abs().max():.1f}, n = {len(error)}")
+            print(
+                f"  {name}: {error.mean():+.1f} px, SD {error.std():.1f}, worst {error.abs().max():.1f}, n = {len(error)}"
+            )
 
     for name, labels in pd.read_csv(DATA / "myograph-film/truth.csv").groupby("file"):
         recording = measure_tube(DATA / "myograph-film" / name).recording
@@ -74,7 +78,10 @@ def real() -> None:
         compare("outer, less the model's label", recording["outer"].values, labels["outer_px_model"])
         for side in ("outer", "inner"):
             compare(f"{side}, less VasoTracker's", recording[side].values, labels[f"{side}_px_program"])
-    recording, labels = measure_tube(DATA / "myograph/frames").recording, pd.read_csv(DATA / "myograph/frames/truth.csv")
+    recording, labels = (
+        measure_tube(DATA / "myograph/frames").recording,
+        pd.read_csv(DATA / "myograph/frames/truth.csv"),
+    )
     print("five frames")
     for side in ("outer", "inner"):
         compare(f"{side}, less VasoTracker's", recording[side].values, labels[f"{side}_px"])

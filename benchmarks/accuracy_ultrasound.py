@@ -128,9 +128,13 @@ def real():
         print(name, ", ".join(f"{key} {summary[key]:.4g}" for key in keys if summary[key]))
     labels = pd.read_csv(DATA / "mmode-mouse/truth.csv")
     for name, widest in (labels.far_row - labels.near_row).groupby(labels.file).max().items():
-        walls = measure_scan(DATA / "mmode-mouse" / name, ScanOptions(depth_scale=2e-5, time_scale=0.001)).walls
+        walls = measure_scan(
+            DATA / "mmode-mouse" / name, ScanOptions(depth_scale=2e-5, time_scale=0.001)
+        ).walls
         gap = walls.far - walls.near
-        print(f"{name}: found {np.isfinite(gap).mean():.0%}; widest gap {np.nanmax(gap):.0f} px against {widest}")
+        print(
+            f"{name}: found {np.isfinite(gap).mean():.0%}; widest gap {np.nanmax(gap):.0f} px against {widest}"
+        )
 
 
 if __name__ == "__main__":

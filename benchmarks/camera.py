@@ -14,7 +14,19 @@ CYCLE, REPEATS = 2, 10  # s filmed; copies of that in the long video
 
 
 def main(folder: Path) -> None:
-    run(TRACK, "simulate", "camera", "--duration", CYCLE, "--size", "3840x2160", "--codec", "h264", "--out", folder)
+    run(
+        TRACK,
+        "simulate",
+        "camera",
+        "--duration",
+        CYCLE,
+        "--size",
+        "3840x2160",
+        "--codec",
+        "h264",
+        "--out",
+        folder,
+    )
     short, long, out = folder / "tube.mp4", folder / "long.mp4", folder / "widths.csv"
     loop = ["ffmpeg", "-v", "error", "-stream_loop", str(REPEATS - 1), "-i", short, "-c", "copy", long]
     subprocess.run(loop, check=True)
@@ -26,7 +38,9 @@ def main(folder: Path) -> None:
     print(f"bare read loop: {bare.wall:.1f} s, {bare.cpu:.1f} s of CPU")
     print(f"phantom camera, with its picture: {ours.wall:.1f} s, {ours.cpu:.1f} s of CPU")
     print(f"ratio: {ours.wall / bare.wall:.2f} in time, {ours.cpu / bare.cpu:.2f} in CPU")
-    print(f"peak memory: {brief.megabytes:.0f} MB for {CYCLE} s, {ours.megabytes:.0f} MB for {CYCLE * REPEATS} s")
+    print(
+        f"peak memory: {brief.megabytes:.0f} MB for {CYCLE} s, {ours.megabytes:.0f} MB for {CYCLE * REPEATS} s"
+    )
     print(f"error: level {error.mean():+.2f} px, changes {error.std():.3f} px RMS")
 
 

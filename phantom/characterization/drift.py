@@ -25,7 +25,7 @@ class SensorStep(NamedTuple):
 
 @dataclass
 class Drift:
-    """What is subtracted from the sensor. `seen` holds the times and baselines that the rests, load and reference show."""
+    """What is subtracted from the sensor. `seen` holds the baselines that the rests, load and references show."""
 
     curve: DriftCurve
     half_span: float

@@ -166,11 +166,9 @@ def characterize(
     found = Findings(inputs.log, inputs.references, inputs.files, described, reference_sd=reference_sd)
     found.surface = saved.surface if saved else ranked[0].surface if ranked else "outer"
     found.settings = [file for file in (phantom, calibration) if isinstance(file, str | os.PathLike)]
-    fit = (
-        _fit_sensor(found, ranked, saved, rezero, gauge_zero)
-        if found.log.sensor
-        else _take_size(found, ranked)
-    )
+    fit = _fit_sensor(found, ranked, saved, rezero, gauge_zero) if found.log.sensor else None
+    if fit is None:
+        _take_size(found, ranked)
     _fit_wall(found, fit, ranked, gauge_zero)
     _add_systematic_errors(found, gauge_sd)
     for reference in found.references:

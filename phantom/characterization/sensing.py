@@ -217,7 +217,7 @@ def _fault_warnings(sensing: Sensing, fit: JointFit) -> Iterator[str]:
         )
     if len(sensing.disturbed):
         yield Notice(
-            f"The sensor departs from what the load predicts for {np.diff(sensing.disturbed).sum():.3g} s in all, first "
+            f"The sensor departs from the load's prediction for {np.diff(sensing.disturbed).sum():.3g} s in all, first "
             f"at {sensing.disturbed[0, 0]:.1f} s, as when a hand or metal comes near. Those samples have flag 4.",
             "Leave out the flagged samples, and keep away from the coil during a run.",
         )

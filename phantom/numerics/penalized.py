@@ -27,7 +27,8 @@ class Parameters:
 
     `guesses` are patterns for `sd`; the data choose one and scale it. Terms with a `turn` above 0 are optional:
     each must lower chi-square by `threshold`. The highest turn is judged first, while all later ones are free, so
-    a later term wins what either could explain. One that is `positive` is left out below `smallest`. A `leader` names the optional terms with which these come and go.
+    a later term wins what either could explain. One that is `positive` is left out below `smallest`.
+    A `leader` names the optional terms with which these come and go.
     `allowance` is the prior of a term that was left out, and only widens intervals.
     """
 

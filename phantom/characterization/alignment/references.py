@@ -121,7 +121,7 @@ def clock_warnings(reference: Reference) -> list[str]:
         ]
         warnings.append(
             f"The clock of {name} slips against the log by {', '.join(slips[:4])}{' and more' * bool(slips[4:])}, as "
-            "when a camera drops frames or a logger restarts. Each stretch was placed by itself; the offset is the first's."
+            "when a camera drops frames or a logger restarts. Each stretch was placed by itself."
         )
     return warnings
 

@@ -119,7 +119,7 @@ class JointFit:
         return self.cells.cycles.period or self.references[0].length / 10
 
     def _try_sensor_terms(self) -> bool:
-        """Offer the sensor relaxation and hysteresis terms, once, if it differs from its reference cycle after cycle."""
+        """Offer the sensor relaxation and hysteresis terms, once, if it differs from its reference in every cycle."""
         first = self.calibrating
         if (
             not first

@@ -130,7 +130,7 @@ class ReferenceEquation:
         )
 
     def clock(self, values: Values) -> PiecewiseClock:
-        """The reference's clock under these parameters. Undoing a lag moves the sensor earlier, and the clock follows."""
+        """The clock under these parameters. Undoing a lag moves the sensor earlier, and the clock follows."""
         if not self.reference.has_own_clock:
             return self._first_clock
         shifts, stretch = np.split(values[self.clock_name], [len(self._first_clock.offsets)])

@@ -53,7 +53,7 @@ class SensorModel:
         )
 
     def free_the_lag(self, step: float, period: float, clock_is_free: bool, rows: int) -> None:
-        """Try a lag on a sensor that is sampled every `step` seconds. It must explain a twentieth of `rows` residuals."""
+        """Try a lag on a sensor sampled every `step` seconds. It must explain a twentieth of `rows` residuals."""
         self.lag_setting, self.clock_is_free, self._step = 3 * step, clock_is_free, step
         lag = period / 20
         self.groups["lag"] = Parameters(

@@ -160,11 +160,7 @@ class WallModel:
             "edges": np.column_stack([through_wall(shape) for shape in self._edge_errors(load)]),
             "softening": stretch[:, None]
             * self.softening_columns(mean(self.cells.time - self._knots[0]) + self._knots[0]),
-            "set": (
-                np.rint(mean(self.layout.pattern.astype(float)))[:, None]
-                == np.arange(1, self.layout.pattern[-1] + 1)
-            )
-            * 1.0,
+            "set": np.eye(len(values["set"]) + 1)[np.rint(mean(self.layout.pattern * 1.0)).astype(int), 1:],
         }
 
     def move_time_constants(self) -> None:

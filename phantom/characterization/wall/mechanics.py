@@ -166,8 +166,8 @@ def _measure_loop(found: Mechanics, size_name: str, split: bool) -> None:
     ):
         found.warnings.append(
             Notice(
-                f"The load and the response are in separate files. An error of {1e3 * CLOCK_ERROR:.0f} ms between their "
-                f"clocks would change the loop from {100 * found.loop.width.value:.1f} to {100 * moved.width.value:.1f} %.",
+                f"Load and response are in separate files. An error of {1e3 * CLOCK_ERROR:.0f} ms between their "
+                f"clocks would change the loop from {found.loop.width.value:.1%} to {moved.width.value:.1%}.",
                 "Log both on one board, or record a sync pulse in both and add --own-clocks.",
             )
         )
@@ -246,8 +246,8 @@ def _gauge_warnings(fit: JointFit, found: Mechanics) -> Iterator[str]:
         )
     elif abs(fit.gauge_zero) > 0.01 * fit.load_span and fit.inputs.gauge_zero is None:
         yield Notice(
-            f"The pressure starts at {fit.gauge_zero / MMHG:.0f} mmHg at rest, which is taken as the gauge's zero. If the "
-            "tube really was under that pressure, add --gauge-zero 0."
+            f"The pressure starts at {fit.gauge_zero / MMHG:.0f} mmHg at rest, which is taken as the gauge's zero. "
+            "If the tube really was under that pressure, add --gauge-zero 0."
         )
     if moved > 0.005 * fit.load_span:
         yield routine(
@@ -273,8 +273,8 @@ def _fit_warnings(fit: JointFit, found: Mechanics) -> Iterator[str]:
     lag = found.gauge_lag
     if lag and excludes_zero(lag) and abs(lag.value) > max(CLOCK_ERROR / 2, fit.wall.shortest / 8):
         yield Notice(
-            f"The gauge {'lags behind' if lag.value > 0 else 'leads'} the wall by {1e3 * abs(lag.value):.0f} ms. Creep is "
-            "fitted without that delay, but the measured loop and energy loss include it.",
+            f"The gauge {'lags behind' if lag.value > 0 else 'leads'} the wall by {1e3 * abs(lag.value):.0f} ms. "
+            "Creep is fitted without that delay, but the measured loop and energy loss include it.",
             "Shorten the gauge's line. If the logs have a clock each, add --own-clocks.",
         )
 

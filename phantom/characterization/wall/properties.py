@@ -139,7 +139,7 @@ def _within_reach(
     if not _reaches(relaxed, wall.pressure):
         dropped |= formulas.keys() - {"diameter"}
         wall.warnings.append(
-            f"The wall is unknown at {wall.pressure / MMHG:.3g} mmHg: the data reach from {low:.3g} to {high:.3g} mmHg. "
+            f"The wall is unknown at {wall.pressure / MMHG:.3g} mmHg: the data span {low:.3g} to {high:.3g} mmHg. "
             "Give --at-pressure within that."
         )
     if relaxed.load_low > _REACH * relaxed.load_span or high < 0:

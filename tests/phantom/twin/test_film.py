@@ -60,7 +60,10 @@ def test_a_faint_spot_is_followed_well_or_called_lost(motion, tmp_path):
         return film_motion(motion, tmp_path, duration=2, clock=Clock(offset=3), camera=camera)
 
     files = filmed(3)
-    error = measure_video(files.film, files.lever).recording.diameter * 1e3 - pd.read_csv(files.truth)["diameter [mm]"]
+    error = (
+        measure_video(files.film, files.lever).recording.diameter * 1e3
+        - pd.read_csv(files.truth)["diameter [mm]"]
+    )
     assert np.isfinite(error).mean() > 0.7 and np.nanmax(abs(error)) < 0.004
     files = filmed(10)
     track, truth = measure_video(files.film).track, pd.read_csv(files.truth)

@@ -69,7 +69,15 @@ def find_outlines(picture: Image, corner: tuple[int, int] = (0, 0)) -> list[Outl
             both = np.isfinite(sides).all(axis=0)
             signs = (math.copysign(1, first.slope), -math.copysign(1, second.slope))
             outlines.append(Outline(axes, along[both], sides[:, both], signs, factor, score))
-    return sorted(outlines, key=lambda outline: -outline.score)
+    distinct: list[Outline] = []
+    for outline in sorted(
+        outlines, key=lambda outline: -outline.score
+    ):  # two near directions see the same pair
+        if not any(
+            abs(outline.width - other.width) < 1.5 * factor and outline.overlaps(other) for other in distinct
+        ):
+            distinct.append(outline)
+    return distinct
 
 
 def _scored_pairs(strips: Strips, ground: float, size: int) -> list[tuple[Edge, Edge, float]]:

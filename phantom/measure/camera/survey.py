@@ -99,6 +99,10 @@ def _by_motion(
             one_moves[index] = max(one_moves[index], (size - 10 * moves.min()) / noise)
         if both_move[0] > 2:
             break
+    # The outside of a thick wall moves less than the lumen within it, so it need only move a quarter as clearly.
+    for index, outer in enumerate(outlines):
+        within = [each.width < outer.width and each.overlaps(outer) for each in outlines]
+        both_move[index] = np.clip(both_move[within].max(initial=0), both_move[index], 4 * both_move[index])
     pulsing = np.clip(both_move - 0.7, 0, 1)
     factors = (
         _PULSING**pulsing / (1 + 5 * np.clip(one_moves, 0, 1) * (1 - pulsing)) * (found + 1) / (tried + 1)

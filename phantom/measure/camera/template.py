@@ -23,10 +23,11 @@ class SideTemplate:
     def __init__(self, profiles: Image, places: Floats, home: int, width: float, scale: float) -> None:
         self._home, self.scale = home, scale
         # The plain ground outside tells the side from lines within. The inside changes as the wall thins.
-        self._before = int(min(max(0.1 * width, 4 * scale + 2), 0.7 * home))
+        self._before = int(min(max(0.22 * width, 4 * scale + 2), 0.7 * home))
         after = max(0.02 * width, 2 * scale)
         depth = np.arange(-self._before, min(int(2.5 * after), profiles.shape[2] - home - 1) + 1)
         self._window = np.exp(-((np.maximum(depth, 0) / after) ** 2) / 2).astype(np.float32)
+        self._window[depth < -max(0.1 * width, 4 * scale + 2)] = 0.4  # other things may lie this far out
         self._slopes = slopes_of(aligned(profiles, places, home), scale)[:, home + depth]
         heights = np.take_along_axis(slopes_of(profiles, scale), places.astype(int)[..., None], axis=2)
         self._lighting = np.clip(heights / (abs(self._slopes[:, self._before, None, None]) + 1e-6), 0.5, 2)
@@ -48,7 +49,7 @@ class SideTemplate:
             likeness[side] = 2 * product / (energy + template**2 @ self._window + 1e-9)
         depth = profiles.shape[2]
         away = (np.arange(depth, dtype=np.float32) - self._home) / self._home
-        paths = best_paths((np.maximum(likeness, 0) - 0.1 * away**2).transpose(1, 0, 2), 0.12 / self.scale)
+        paths = best_paths((np.maximum(likeness, 0) - 0.15 * abs(away)).transpose(1, 0, 2), 0.12 / self.scale)
         places = steepest(profiles.reshape(-1, depth), paths.ravel().astype(float), self.scale)
         alike = np.take_along_axis(likeness, paths[..., None], axis=2)[..., 0] > _ALIKE
         whole = (paths > 3 * self.scale) & (paths < depth - 3 * self.scale)
@@ -58,8 +59,14 @@ class SideTemplate:
 def first_places(profiles: Image, home: int, width: float, resolution: float) -> Floats:
     """The sides in the picture in which a search at this `resolution` [px] put them at the depth `home`."""
     away = (np.arange(profiles.shape[2], dtype=np.float32) - home) / (2 * resolution + 0.015 * width + 1)
-    near = np.maximum(slopes_of(profiles, max(0.6 * resolution, 1.0)), 0) * np.exp(-(away**2) / 2)
-    typical = np.median(near.max(axis=2), axis=1)[:, None, None] + 1e-6
+    rising, reach = np.maximum(slopes_of(profiles, max(0.6 * resolution, 1.0)), 0), int(resolution)
+    typical = (
+        np.median(rising[:, :, home - reach : home + reach + 1].max(axis=2), axis=1)[:, None, None] + 1e-6
+    )
+    summits = rising >= np.maximum(np.roll(rising, 1, axis=2), np.roll(rising, -1, axis=2))
+    near = (
+        summits * np.minimum(rising, 1.5 * typical) * np.exp(-(away**2) / 2)
+    )  # a stronger edge within must not draw it away
     places = best_paths((near / typical).transpose(1, 0, 2), 0.1 / resolution).astype(float)
     # At full resolution, the edge that the search saw may be several. The tube begins at the outermost.
     reach = int(min(2 * resolution, home / 2))

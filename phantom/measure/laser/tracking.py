@@ -132,8 +132,13 @@ def _may_be_noise(spots: np.ndarray, width: float) -> Mask:
     smooth = bend < 1.5 * width + 0.3 * step
     supported = smooth[1:-3] | smooth[2:-2] | smooth[3:-1]
     cluttered = np.nan_to_num(spots["flags"]).astype(int) & Flag.CLUTTER > 0
-    vague = spots["uncertainty"] > 0.4 * width
-    return vague | ((cluttered | (spots["uncertainty"] > 0.2 * width)) & ~supported)
+    uncertainty = spots["uncertainty"]
+    usual = np.nanmedian(uncertainty) if np.isfinite(uncertainty).any() else 0
+    vague = uncertainty > np.clip(2.5 * usual, 0.15 * width, 0.4 * width)
+    # When a faint spot leaps, a lossy codec leaves a ghost of it behind for a frame or two.
+    gone = np.pad(vague | np.isnan(uncertainty), (0, 2))
+    ghost = cluttered & (gone[1:-1] | gone[2:])
+    return vague | ghost | ((cluttered | (uncertainty > 0.2 * width)) & ~supported)
 
 
 def _travel(spots: np.ndarray) -> float:

@@ -61,6 +61,7 @@ def periodicity(values: Floats, time_step: float) -> float:
     likeness = np.fft.irfft(abs(np.fft.rfft(pulse, 2 * len(pulse))) ** 2)[: longest + 1]
     likeness = likeness / (likeness[0] + 1e-12) * len(pulse) / (len(pulse) - np.arange(longest + 1))
     after_a_dip = (np.minimum.accumulate(likeness) < 0) & (np.arange(longest + 1) * time_step >= _PERIODS[0])
+    likeness -= 0.3 * np.sqrt(np.arange(longest + 1) / len(pulse))  # a few periods may match by chance
     return float(np.clip(likeness[after_a_dip].max(initial=0), 0, 1))
 
 

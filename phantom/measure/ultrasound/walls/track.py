@@ -100,7 +100,7 @@ def track_walls(
             continue
         if followed and _same_walls(followed[0][1], result):
             continue
-        if followed or result.pulsing or rough.lumen.score >= 0.5 * candidates[0].lumen.score:
+        if followed or result.pulsing or rough is candidates[0]:
             followed.append((rough, result))
     if not followed:
         assert refusal is not None
@@ -123,7 +123,7 @@ def odds_against(ratio: float, one: tuple[float, float], other: tuple[float, flo
     The scores tell a lumen well from the layers around it. They say less on which of two separate vessels is meant.
     """
     shared = min(one[1], other[1]) - max(one[0], other[0])
-    return ratio if shared > -0.2 * min(one[1] - one[0], other[1] - other[0]) else 1.5 * ratio
+    return ratio if shared > -0.35 * min(one[1] - one[0], other[1] - other[0]) else 1.5 * ratio
 
 
 def in_doubt(walls: Walls, odds: float, alternative: tuple[float, float] | None) -> Walls:
@@ -185,7 +185,7 @@ def _follow(
     stray = find_strays(top, bottom, seen, min(near.echo.rise, far.echo.rise), step)
     stray |= lumen.swings and too_deep(top, bottom)
     top[stray] = bottom[stray] = np.nan
-    pulsing = min(periodicity(each, step) for each in (top, bottom, bottom - top)) > 0.4
+    pulsing = min(periodicity(each, step) for each in (top, bottom, bottom - top)) > 0.5
     pulsing = (pulsing and widens_fast(bottom - top)) or (
         lumen.swings and swing_in_opposition(top, bottom, 0)
     )

@@ -17,7 +17,10 @@ def open_footage(source: PathLike, *, rate: float | None = None) -> Footage:
     if files := dicom_files(path):
         from phantom.io.video.dicom import DicomFootage  # pydicom is slow to import
 
-        return DicomFootage(path, files, rate)
+        try:
+            return DicomFootage(path, files, rate)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
     if path.is_file() and path.suffix.lower() not in IMAGE_SUFFIXES:
         return Video(path, rate)
     files = [path] if path.is_file() else sequence_files(path)

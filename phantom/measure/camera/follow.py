@@ -59,6 +59,7 @@ class TubeFollower:
             SideTemplate(self._signs * profiles, places, self._outside, width, each)
             for each in (scale, min(3 * scale, self._outside / 5))
         )
+        self._crisp = _crispness(self._signs * profiles)
         self._total, self._frames = np.zeros((2, self._depth)), 0
         rows, columns = picture.shape
         corners = self.axes.from_picture(
@@ -104,7 +105,7 @@ class TubeFollower:
     def _locate(self, rising: Image) -> tuple[Floats, bool]:
         """The depth of both sides in each strip, and whether motion or poor focus has blurred them."""
         places = self._sharp.locate(rising)
-        if (share := np.isfinite(places.sum(axis=0)).mean()) < 0.6:
+        if (share := np.isfinite(places.sum(axis=0)).mean()) < 0.6 and _crispness(rising) < 0.8 * self._crisp:
             soft = self._soft.locate(rising)
             if np.isfinite(soft.sum(axis=0)).mean() > share + 0.35:
                 return soft, True
@@ -153,3 +154,8 @@ class TubeFollower:
         band = cv2.remap(picture, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
         strips = band.reshape(2, len(self.along), -1, self._depth).mean(axis=2, dtype=np.float32)
         return self._brightness.levels(strips)
+
+
+def _crispness(rising: Image) -> float:
+    """The usual steepest slope of a strip, which blur lowers."""
+    return float(np.median((rising[..., 2:] - rising[..., :-2]).max(axis=2)))

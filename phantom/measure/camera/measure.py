@@ -24,7 +24,7 @@ from phantom.io.video.stills import Image
 from phantom.measure.camera.follow import TubeFollower
 from phantom.measure.camera.outline import Outline
 from phantom.measure.camera.scale import TubeOptions, rest_width, ruler_scale
-from phantom.measure.camera.survey import FoundTube, find_tube
+from phantom.measure.camera.survey import DOUBTFUL, FoundTube, find_tube
 from phantom.measure.camera.widths import average_along
 
 # A lossy codec moves an edge in quarter pixels, by the same amount all along it, so the strips cannot show that.
@@ -222,6 +222,10 @@ def _edge_picture(found: FoundTube, brightness: Brightness, used: np.ndarray) ->
 
 def _remarks(found: FoundTube, channels: dict[str, Floats], rigid: int, blurred: int) -> list[str]:
     notes = []
+    if found.outline.score < DOUBTFUL:
+        notes.append(
+            "What was measured looks only a little like a tube. Check the picture, and give --region if it is wrong."
+        )
     if found.alternative:
         notes.append(
             "Something else looks nearly as much like a tube. Check the picture: the one that was measured is at "

@@ -169,7 +169,7 @@ def _tube_likeness(strips: Strips, first: Floats, second: Floats, ground: float)
     visible = np.isfinite(samples)
     if not (visible[:, 0].any() and visible[:, 6].any() and visible[:, 12:].any(axis=0).all()):
         return 0.0
-    room = float(min(visible[:, :6].mean(), visible[:, 6:12].mean()))
+    room = float(min(visible[:, :3].mean(), visible[:, 6:9].mean()))
     left, right = float(np.nanmedian(samples[:, :6])), float(np.nanmedian(samples[:, 6:12]))
     inside = np.nanmean(samples[:, 12:], axis=0)
     figure = inside - (left + (right - left) * _ACROSS)

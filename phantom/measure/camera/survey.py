@@ -15,7 +15,8 @@ from phantom.numerics.robust import robust_sd
 
 _SAMPLES = 8
 _CLEAR = 0.1  # an outline's score above which no other frame need be searched
-_FAINTEST = 0.012
+_FAINTEST = 0.03
+DOUBTFUL = 0.06
 _PULSING = 40.0  # how much likelier an outline is to be the tube if its width changes
 _MOST_TRIED = 10
 

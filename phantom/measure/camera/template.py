@@ -29,8 +29,13 @@ class SideTemplate:
         self._window = np.exp(-((np.maximum(depth, 0) / after) ** 2) / 2).astype(np.float32)
         self._window[depth < -max(0.1 * width, 4 * scale + 2)] = 0.4  # other things may lie this far out
         self._slopes = slopes_of(aligned(profiles, places, home), scale)[:, home + depth]
+        # A stronger edge within comes nearer as the wall thins, so the match stops well short of it.
+        height = abs(self._slopes[:, self._before, None])
+        stronger = (abs(self._slopes) > 1.5 * height).any(axis=0) & (depth > 0)
+        if stronger.any():
+            self._window[depth > 0.4 * depth[stronger.argmax()]] = 0
         heights = np.take_along_axis(slopes_of(profiles, scale), places.astype(int)[..., None], axis=2)
-        self._lighting = np.clip(heights / (abs(self._slopes[:, self._before, None, None]) + 1e-6), 0.5, 2)
+        self._lighting = np.clip(heights / (height[..., None] + 1e-6), 0.5, 2)
 
     def locate(self, profiles: Image) -> Floats:
         """The depth of the side in each profile, as (side, strip); NaN where nothing looks like it.
@@ -53,7 +58,8 @@ class SideTemplate:
         places = steepest(profiles.reshape(-1, depth), paths.ravel().astype(float), self.scale)
         alike = np.take_along_axis(likeness, paths[..., None], axis=2)[..., 0] > _ALIKE
         whole = (paths > 3 * self.scale) & (paths < depth - 3 * self.scale)
-        return np.where(alike & whole, places.reshape(paths.shape), np.nan)
+        places = places.reshape(paths.shape)
+        return np.where(alike & whole & (abs(places - paths) < 2 * self.scale + 0.5), places, np.nan)
 
 
 def first_places(profiles: Image, home: int, width: float, resolution: float) -> Floats:

@@ -39,12 +39,14 @@ def painted(folder: Path) -> None:
                 continue
             error = result.recording["outer"].values - widths
             rows.append((abs(np.nanmean(error)), np.nanstd(error)))
-            warned += rows[-1][0] > 3 and result.edges.alternative is not None
+            warned += rows[-1][0] > 3 and "Check the picture" in result.recording.attrs["warnings"]
         level, change = np.array(rows).T
         right = level <= 3
         print(
-            f"{name}: of {len(SEEDS)}, {refused} refused and {np.sum(~right)} on wrong edges ({warned} with a warning); "
-            f"level median {np.median(level[right]):.2f} px, {np.sum(level <= 0.5)} within 0.5, worst {level[right].max():.2f}; "
+            f"{name}: of {len(SEEDS)}, {refused} refused and {np.sum(~right)} on wrong edges "
+            f"({warned} with a warning); "
+            f"level median {np.median(level[right]):.2f} px, {np.sum(level <= 0.5)} within 0.5, "
+            f"worst {level[right].max():.2f}; "
             f"changes median {np.median(change[right]):.3f} px RMS, "
             f"{np.sum(change[right] <= (0.1 if codec else 0.02))} within the goal, worst {change[right].max():.3f}"
         )
@@ -69,7 +71,8 @@ def real() -> None:
         error = (ours - label).dropna()
         if len(error):
             print(
-                f"  {name}: {error.mean():+.1f} px, SD {error.std():.1f}, worst {error.abs().max():.1f}, n = {len(error)}"
+                f"  {name}: {error.mean():+.1f} px, SD {error.std():.1f}, "
+                f"worst {error.abs().max():.1f}, n = {len(error)}"
             )
 
     for name, labels in pd.read_csv(DATA / "myograph-film/truth.csv").groupby("file"):

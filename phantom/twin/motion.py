@@ -80,5 +80,29 @@ def motion_blocks(
 def play(
     phantom: Phantom, steps: Sequence[Step], *, rate: float = 300.0, pump_lag: float = PUMP_LAG
 ) -> xr.Dataset:
-    """The whole motion as one recording. Every simulated instrument samples this."""
+    """The true motion that a protocol causes. Every simulated instrument samples this.
+
+    Parameters
+    ----------
+    phantom : Phantom
+        The tube and its wall.
+    steps : sequence of Step
+        The pressure protocol.
+    rate : float
+        Samples a second [Hz].
+    pump_lag : float
+        The time constant [s] with which the pressure follows the drive.
+
+    Returns
+    -------
+    xarray.Dataset
+        `drive` and `pressure` [Pa], and the outer `diameter` and the `lumen` [m], starting from rest.
+
+    Examples
+    --------
+    >>> from phantom import load_phantom
+    >>> motion = play(load_phantom("tube-1"), [Step(shape="rest", duration=1)], rate=10)
+    >>> print(motion.sizes["time"], f"{motion.diameter.values[0] * 1e3:.1f} mm")
+    10 6.2 mm
+    """
     return xr.concat(list(motion_blocks(phantom, steps, rate=rate, pump_lag=pump_lag)), "time")

@@ -10,7 +10,7 @@ from phantom.core.errors import InputError
 from phantom.io.scans import regions
 from phantom.io.scans.brightness import to_brightness
 from phantom.io.scans.pictures import pane_of, reading_warnings, rgb_frames
-from phantom.io.scans.regions import Region
+from phantom.io.scans.regions import DicomRegion
 from phantom.io.scans.scales import chosen_scale, fitted_box
 from phantom.io.scans.scan import BMode, Scan, ScanOptions, check_size
 from phantom.io.scans.strips import Advance, detect_advance, join_strips
@@ -56,7 +56,7 @@ def read_dicom(path: Path, options: ScanOptions) -> Scan | BMode:
     )
 
 
-def _panes(footage: DicomFootage, options: ScanOptions, notes: list[str]) -> list[Region]:
+def _panes(footage: DicomFootage, options: ScanOptions, notes: list[str]) -> list[DicomRegion]:
     """The regions to measure: one, or the two sides of a sweep."""
     dataset, rows, columns = footage.header, footage.height, footage.width
     stated = {"m": regions.M_MODE, "b": regions.B_MODE, None: None}[options.mode]
@@ -73,14 +73,14 @@ def _panes(footage: DicomFootage, options: ScanOptions, notes: list[str]) -> lis
         if options.row_step is None:
             raise InputError(f"its {stale}; give --depth-scale")
         notes.append(f"The file's {stale}; the region was ignored.")
-        return [Region(found[0].layout, options.region or pane_of(footage))]
+        return [DicomRegion(found[0].layout, options.region or pane_of(footage))]
     if not found:
         layout = stated or (regions.B_MODE if footage.declared > 1 else regions.M_MODE)
-        return [Region(layout, options.region or pane_of(footage))]
+        return [DicomRegion(layout, options.region or pane_of(footage))]
     main = found[0]
     if options.region is not None:
         return [
-            Region(
+            DicomRegion(
                 main.layout, options.region, main.depth_step, main.time_step, lateral_step=main.lateral_step
             )
         ]
@@ -102,7 +102,7 @@ def _panes(footage: DicomFootage, options: ScanOptions, notes: list[str]) -> lis
 
 
 def _m_mode(
-    footage: DicomFootage, panes: list[Region], depth_step: float, options: ScanOptions, notes: list[str]
+    footage: DicomFootage, panes: list[DicomRegion], depth_step: float, options: ScanOptions, notes: list[str]
 ) -> Scan:
     pane = panes[0]
     step = chosen_scale("time", options.time_scale, pane.time_step, notes)

@@ -18,7 +18,7 @@ _OVERRUN = 2  # pixels; some scanners count a region's end from 1
 
 
 @dataclass(frozen=True)
-class Region:
+class DicomRegion:
     """One pane of the screen. Steps are signed, in SI, and None where the file gives none."""
 
     layout: int
@@ -41,7 +41,7 @@ class Region:
         return np.arange(self.box.left, min(self.box.right + 1, width))
 
 
-def tissue_regions(dataset: Any, wanted: int | None) -> list[Region]:
+def tissue_regions(dataset: Any, wanted: int | None) -> list[DicomRegion]:
     """The regions of the `wanted` layout, or else the M-mode ones, or else the B-mode ones; the largest first."""
     items = [item for item in dataset.get("SequenceOfUltrasoundRegions") or () if _box(item)]
     for layout in [wanted] if wanted else (M_MODE, B_MODE):
@@ -54,7 +54,7 @@ def tissue_regions(dataset: Any, wanted: int | None) -> list[Region]:
     return []
 
 
-def column_times(panes: list[Region], width: int, step: float) -> tuple[Indices, Floats]:
+def column_times(panes: list[DicomRegion], width: int, step: float) -> tuple[Indices, Floats]:
     """The columns of side-by-side M-mode panes from oldest to newest, and their times [s] from the oldest."""
     columns = [pane.columns(width) for pane in panes]
     span = sum(map(len, columns))
@@ -83,10 +83,10 @@ def _box(item: Any) -> Box | None:
     return box if box.right > box.left and box.bottom > box.top else None
 
 
-def _region(item: Any, layout: int) -> Region:
+def _region(item: Any, layout: int) -> DicomRegion:
     box = _box(item)
     assert box is not None
-    return Region(
+    return DicomRegion(
         layout,
         box,
         depth_step=_step(item, "Y", CENTIMETRES, 0.01),

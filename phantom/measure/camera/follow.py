@@ -22,7 +22,7 @@ _SAMPLES = 300_000  # pixels read from a frame, whatever its size
 _INWARD = np.array([1.0, -1.0])[:, None]  # the direction across, from each side into the tube
 
 
-class Sighting(NamedTuple):
+class TubeInFrame(NamedTuple):
     """The tube in one frame [px]. Strips in which it is hidden are NaN."""
 
     sides: Floats  # (side, strip), across
@@ -69,7 +69,7 @@ class TubeFollower:
             np.arange(corners.min(), corners.max(), 1.2 * self._outside).tolist()
         )
 
-    def look(self, picture: Image) -> Sighting | None:
+    def look(self, picture: Image) -> TubeInFrame | None:
         """Measure the next frame. Where the tube is not near its last place, a few other places are tried."""
         elsewhere = (
             round(place - self._centres.mean()) for place in itertools.islice(self._searched, _TRIES)
@@ -87,7 +87,7 @@ class TubeFollower:
             width = float(np.median((sides[1] - sides[0])[seen]))
             if abs(np.log(max(width, 1e-3) / self._width)) < (0.2 if shift else 0.45):
                 self._width = width
-                return Sighting(*self._accept(profiles, places, np.where(seen, sides, np.nan)), blurred)
+                return TubeInFrame(*self._accept(profiles, places, np.where(seen, sides, np.nan)), blurred)
         return None
 
     def silhouette(self, gamma: float | None) -> float:

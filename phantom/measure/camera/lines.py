@@ -15,7 +15,7 @@ _MOST_EDGES = 24  # in one direction
 _FAINTEST = 0.5  # grey levels a pixel
 
 
-class Axes(NamedTuple):
+class TurnedAxes(NamedTuple):
     """Coordinates along and across a direction: `angle` [rad] turns from x towards y about `origin` [px]."""
 
     origin: Floats
@@ -37,7 +37,7 @@ class Axes(NamedTuple):
 class Strips(NamedTuple):
     """A turned picture, averaged in short strips. A row of `profiles` runs across; it is NaN off the picture."""
 
-    axes: Axes  # whose origin is the first sample of the first strip
+    axes: TurnedAxes  # whose origin is the first sample of the first strip
     length: int  # px along each strip
     profiles: Image
     texture: Image  # the SD that each average hides
@@ -84,8 +84,8 @@ def cut_strips(picture: Image, angle: float) -> Strips:
     """Turn the picture so that `angle` runs along the strips, and average each."""
     rows, columns = picture.shape
     corners = np.array([0.0, columns - 1, 0, columns - 1]), np.array([0.0, 0, rows - 1, rows - 1])
-    along, across = Axes(np.zeros(2), angle).from_picture(*corners)
-    axes = Axes(np.array(Axes(np.zeros(2), angle).to_picture(along.min(), across.min())), angle)
+    along, across = TurnedAxes(np.zeros(2), angle).from_picture(*corners)
+    axes = TurnedAxes(np.array(TurnedAxes(np.zeros(2), angle).to_picture(along.min(), across.min())), angle)
     length = int(np.clip(np.ptp(along) / 40, 3, 20))
     count, depth = max(int(np.ptp(along) + 1) // length, 1), int(np.ptp(across)) + 1
     cos, sin = math.cos(angle), math.sin(angle)

@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from models.checks import Floats
-from phantom.measure.camera.lines import Axes, Edge, Strips, cut_strips, long_edges, main_directions
+from phantom.measure.camera.lines import Edge, Strips, TurnedAxes, cut_strips, long_edges, main_directions
 from phantom.numerics.pictures import Image
 
 _SEARCH_SIZE = 1000  # px; a larger picture is reduced
@@ -20,7 +20,7 @@ _ACROSS = np.linspace(0, 1, 41)
 class Outline(NamedTuple):
     """Two edges of a picture: `sides` holds both places across, at each place `along` [px]."""
 
-    axes: Axes
+    axes: TurnedAxes
     along: Floats
     sides: Floats
     signs: tuple[float, float]  # of the change in brightness on entering from each side
@@ -62,7 +62,7 @@ def find_outlines(picture: Image, corner: tuple[int, int] = (0, 0)) -> list[Outl
     outlines = []
     for angle in main_directions(small):
         strips = cut_strips(small, angle)
-        axes = Axes((strips.axes.origin + 0.5) * factor - 0.5 + corner, angle)
+        axes = TurnedAxes((strips.axes.origin + 0.5) * factor - 0.5 + corner, angle)
         along = ((np.arange(len(strips.profiles)) + 0.5) * strips.length - 0.5) * factor
         for first, second, score in _scored_pairs(strips, ground, max(rows, columns)):
             sides = np.array([first.across, second.across]) * factor

@@ -19,13 +19,12 @@ from phantom.measure.ultrasound.walls.echo import WallPoint
 from phantom.measure.ultrasound.walls.graphics import SortedPixels
 from phantom.measure.ultrasound.walls.lumen import Clues
 from phantom.measure.ultrasound.walls.motion import periodicity, widens_fast
+from phantom.measure.ultrasound.walls.pair import Walls, no_vessel
 from phantom.measure.ultrasound.walls.track import (
     EVEN_ODDS,
     AmbiguousWalls,
-    WallChoice,
-    Walls,
+    CandidatePair,
     in_doubt,
-    no_vessel,
     odds_against,
     rows_within,
     track_walls,
@@ -237,11 +236,11 @@ def _in_picture(whole: Scan, vessel: Vessel) -> Floats:
     return rows
 
 
-def _choice(whole: Scan, vessel: Vessel) -> WallChoice:
+def _choice(whole: Scan, vessel: Vessel) -> CandidatePair:
     near, far = _in_picture(whole, vessel)
     middle = len(vessel.columns) // 2
     top, bottom = whole.depth([vessel.near[middle], vessel.far[middle]]) * 1e3
-    return WallChoice(
+    return CandidatePair(
         near, far, f"--line {whole.time[vessel.columns[middle]]:.0f} --walls {top:.2f}:{bottom:.2f}"
     )
 

@@ -20,7 +20,8 @@ from phantom.measure.ultrasound.beats import find_beats, heart_rate
 from phantom.measure.ultrasound.bmode import Section, track_b_mode
 from phantom.measure.ultrasound.speeds import Layering, Speeds
 from phantom.measure.ultrasound.walls.echo import WallPoint
-from phantom.measure.ultrasound.walls.track import AmbiguousWalls, Walls, track_walls
+from phantom.measure.ultrasound.walls.pair import Walls
+from phantom.measure.ultrasound.walls.track import AmbiguousWalls, track_walls
 
 Method = Literal["both-walls", "steffensen"]
 

@@ -1,0 +1,149 @@
+"""Following one pair of echoes, and checking that it behaves as a vessel's walls do."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from models.checks import Floats
+from phantom.core.errors import InputError
+from phantom.io.scans.scan import Scan
+from phantom.measure.ultrasound.walls.cavity import too_deep, without_fixed_echoes
+from phantom.measure.ultrasound.walls.echo import WallPoint, choose_point
+from phantom.measure.ultrasound.walls.follow import EchoSearch, WallTrace, follow_wall
+from phantom.measure.ultrasound.walls.graphics import SortedPixels
+from phantom.measure.ultrasound.walls.lumen import Lumen
+from phantom.measure.ultrasound.walls.motion import periodicity, swing_in_opposition, widens_fast
+from phantom.measure.ultrasound.walls.phase import refine_by_phase
+from phantom.measure.ultrasound.walls.smoothing import smooth
+from phantom.measure.ultrasound.walls.strays import find_strays
+from phantom.measure.ultrasound.walls.survey import RoughWalls
+from phantom.numerics.pictures import blur
+from phantom.numerics.series import Mask
+
+FEWEST_COLUMNS = 8
+_LEAST_FOUND = 0.1
+
+
+@dataclass(frozen=True)
+class Walls:
+    """Rows of the inner walls in each column, NaN where one is lost."""
+
+    near: Floats
+    far: Floats
+    quality: Floats
+    point: WallPoint
+    used_phase: bool
+    smoothing: int  # columns
+    still: bool  # the lumen's width does not change
+    pulsing: bool  # both walls move as a vessel's do
+    runner_up: float = 0.0  # the odds of the next likeliest pair against this one
+    alternative: tuple[float, float] | None = None  # that pair's rows
+
+
+def follow_pair(
+    scan: Scan, rows: slice, layers: SortedPixels, rough: RoughWalls, point: WallPoint | None, smoothing: bool
+) -> Walls:
+    """Follow both walls from their `rough` paths through the scan's `rows`. Raises `InputError` if they are none."""
+    step = float(np.median(np.diff(scan.time)))
+    lumen, seen = rough
+    if lumen.swings:
+        layers = layers._replace(
+            echoes=without_fixed_echoes(layers.echoes), cleaned=without_fixed_echoes(layers.cleaned)
+        )
+    near, far = _follow_both(layers, lumen, seen, ringing=scan.rf is not None)
+    point = point or choose_point(near.echo, far.echo, averaged=scan.length is not None)
+    top = np.where(near.found, rows.stop - 1 - near.origin - near.echo.place(point), np.nan)
+    bottom = np.where(far.found, rows.start + far.origin + far.echo.place(point), np.nan)
+    stray = find_strays(top, bottom, seen, min(near.echo.rise, far.echo.rise), step)
+    stray |= lumen.swings and too_deep(top, bottom)
+    top[stray] = bottom[stray] = np.nan
+    pulsing = _pulses(near, far, top, bottom, step) or (lumen.swings and swing_in_opposition(top, bottom, 0))
+    _check_vessel(near, far, bottom - top, pulsing)
+
+    by_phase = [_by_phase(scan, path, wall, step) for path, wall in ((top, near), (bottom, far))]
+    if used_phase := all(path is not None for path in by_phase):
+        top, bottom = np.array(by_phase)
+    windows = [1, 1]
+    if smoothing:
+        (top, windows[0]), (bottom, windows[1]) = smooth(top, step), smooth(bottom, step)
+    return Walls(
+        near=top,
+        far=bottom,
+        quality=np.where(np.isfinite(bottom - top), np.minimum(near.quality, far.quality), 0.0),
+        point=point,
+        used_phase=used_phase,
+        smoothing=max(windows),
+        pulsing=pulsing,
+        still=_is_still(bottom - top, max(near.echo.rise, far.echo.rise)),
+    )
+
+
+def _by_phase(scan: Scan, path: Floats, wall: WallTrace, step: float) -> Floats | None:
+    if scan.rf is None:
+        return None
+    channels = np.zeros(len(path)) if scan.channels is None else scan.channels
+    return refine_by_phase(scan.rf, smooth(path, step)[0], wall.echo.rise, step, channels)
+
+
+def _follow_both(
+    layers: SortedPixels, lumen: Lumen, seen: Mask, ringing: bool
+) -> tuple[WallTrace, WallTrace]:
+    near, far = lumen.near, lumen.far
+    width = float(np.median((far - near)[seen]))
+    reach = int(np.clip(width / 10, 3, max(len(layers.echoes) / 50, 8)))
+    search = EchoSearch(seen, width, reach, ringing, leeway=reach if lumen.swings else None)
+
+    def follow(picture: SortedPixels, search: EchoSearch) -> tuple[WallTrace, WallTrace]:
+        upper = follow_wall(picture.upside_down(), len(picture.echoes) - 1 - near, search)
+        return upper, follow_wall(picture, far, search)
+
+    def share(walls: tuple[WallTrace, WallTrace]) -> float:
+        return float(np.mean((walls[0].found & walls[1].found)[seen]))
+
+    walls = follow(layers, search)
+    if not ringing and share(walls) < 0.85 and max(np.median(wall.quality[seen]) for wall in walls) < 0.92:
+        # Living tissue may give no steady echo at all, only speckle that comes and goes. Its grains are
+        # averaged away, which also lowers the noise enough to trust fainter echoes.
+        soft = blur(layers.cleaned, reach / 4, 2.0)
+        blurred = follow(layers._replace(echoes=soft, cleaned=soft), search._replace(faintest=0.15))
+        walls = blurred if share(blurred) > share(walls) + 0.15 else walls
+    return walls
+
+
+def _pulses(near: WallTrace, far: WallTrace, top: Floats, bottom: Floats, step: float) -> bool:
+    """Whether the gap beats as an artery does. Paths through noise may repeat by chance, so faint ones must do more."""
+    upper, lower, width = (periodicity(each, step) for each in (top, bottom, bottom - top))
+    clear = min(wall.echo.height / (wall.noise + 1e-4) for wall in (near, far)) > 3.3
+    repeats = min(upper, lower, width) > 0.55 or (clear and width > 0.3 and max(upper, lower) > 0.45)
+    return repeats and widens_fast(bottom - top)
+
+
+def _check_vessel(near: WallTrace, far: WallTrace, width: Floats, moves_like_one: bool) -> None:
+    found = np.isfinite(width)
+    if found.mean() < _LEAST_FOUND or found.sum() < FEWEST_COLUMNS:
+        raise no_vessel("no pair of echoes lasts through a tenth of the scan")
+    still = _is_still(width, max(near.echo.rise, far.echo.rise))
+    inside = np.concatenate([wall.echo.inside - wall.echo.floor for wall in (near, far)])
+    unevenness = 1.5 * np.ptp(
+        np.percentile(inside, [10, 45])
+    )  # an SD that a line of reverberation leaves alone
+    for wall in (near, far):
+        echo = wall.echo
+        # Following the brightest grains of plain speckle also gives a mean echo, but a low one, and a chance gap
+        # in speckle that stands still is not even. The limits lie between trials with and without a vessel.
+        contrast = echo.height / (wall.noise + 1e-4)
+        evenness = echo.height / (unevenness + 1e-4)
+        if evenness < (1.5 if moves_like_one else 25 if still else 18 if contrast < 4.5 else 3):
+            raise no_vessel("no pair of echoes stands out from the speckle between them")
+        if np.nanmedian(width) < 4 * echo.rise:
+            raise no_vessel("the widest clear gap is hardly wider than an echo")
+
+
+def _is_still(width: Floats, rise: float) -> bool:
+    steady = blur(width[np.isfinite(width)].astype(np.float32)[None], 0, 3.0)
+    return bool(steady.std() < 0.05 * rise)
+
+
+def no_vessel(reason: str) -> InputError:
+    """The refusal of a scan that shows no lumen."""
+    return InputError(f"no vessel was found: {reason}; if there is one, point to it with --depth-range")

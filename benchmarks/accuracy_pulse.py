@@ -13,7 +13,7 @@ from phantom.measure.pulse.cuffless.from_shape import study_shape
 from phantom.measure.pulse.cuffless.from_timing import calibrate_timing
 from phantom.measure.pulse.cuffless.inputs import listed_readings, timing_rows
 from phantom.measure.pulse.rhythm import judge_intervals, judge_rhythm
-from phantom.measure.pulse.sensors.array import choose_channels, default_classifier, simulated_windows
+from phantom.measure.pulse.sensors.array import GOOD_SCORE, choose_channels
 from phantom.measure.pulse.timing.pairing import pair, taken
 from phantom.measure.pulse.trace import Trace
 from phantom.twin.pulse import Subject, simulate_pulse
@@ -94,7 +94,7 @@ def array_windows(recording):
     arrivals = taken(pulses, pair(peaks, pulses, 0.04, 1.0))
     expected, choice = peaks + np.nanmedian(arrivals - peaks), choose_channels(recording, ["ppg"])
     shares = [np.isfinite(arrivals[np.abs(expected - centre) < 2]).mean() for centre in choice.centres]
-    verdicts = zip(shares, choice.chances["ppg"] > 0.5, strict=True)
+    verdicts = zip(shares, choice.scores["ppg"] > GOOD_SCORE, strict=True)
     return [(share == 1, good) for share, good in verdicts if share == 1 or share < 0.5]
 
 
@@ -183,19 +183,10 @@ def false_alarms():
         print(f"  breathing swing ±{swing:.0%}, {early:.0%} early beats: {alarms} false alarms in 100")
 
 
-def classifier():
-    features, good = simulated_windows(100, seed=1)
-    right = np.mean((default_classifier().chance(features) > 0.5) == good)
-    print(
-        f"  array classifier: {right:.1%} right on {len(good)} new windows, of which {good.mean():.0%} are good"
-    )
-
-
 if __name__ == "__main__":
     print("simulation")
     arrival_change()
     false_alarms()
-    classifier()
     sets = {
         "icu-ecg-ppg-abp": intensive_care,
         "ppg-af": fibrillation,

@@ -67,7 +67,13 @@ def _marks(analysis: PulseAnalysis, name: str) -> dict[str, Floats]:
 
 
 def _shade(panel: Axes, analysis: PulseAnalysis, name: str, start: float, stop: float) -> None:
-    for kind, colour in (("gap", GREY), ("flat", PURPLE), ("clipped", RED), ("beatless", ORANGE)):
+    for kind, colour in (
+        ("gap", GREY),
+        ("flat", PURPLE),
+        ("clipped", RED),
+        ("beatless", ORANGE),
+        ("pause", GREEN),
+    ):
         spans = [
             (a, b - a) for what, a, b in analysis.stretches[name] if what == kind and b > start and a < stop
         ]
@@ -136,16 +142,16 @@ def bcg_figure(study: Ballistocardiogram) -> Figure:
 
 
 def array_figure(choice: ChannelChoice) -> Figure:
-    """Each channel's chance of being good over time, and the combined pulse."""
-    names = list(choice.chances)
+    """How well each channel's beats repeat over time, and the combined pulse."""
+    names = list(choice.scores)
     figure, (top, bottom) = new_figure(2, height=4 + 0.15 * min(len(names), 40), sharex=True)
     top.grid(False)
     extent = (choice.centres[0] - 1, choice.centres[-1] + 1, len(names) - 0.5, -0.5)
     picture = top.imshow(
-        list(choice.chances.values()), extent=extent, aspect="auto", vmin=0, vmax=1, interpolation="none"
+        list(choice.scores.values()), extent=extent, aspect="auto", vmin=0.5, vmax=1, interpolation="none"
     )
     top.set_yticks(range(len(names)), map(plain, names))
-    figure.colorbar(picture, ax=top, label="chance of being good")
+    figure.colorbar(picture, ax=top, label="correlation between beats")
     trace(bottom, choice.combined.time, choice.combined.values)
     bottom.set(xlabel="time [s]", ylabel="combined ppg")
     return figure

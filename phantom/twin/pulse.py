@@ -171,7 +171,7 @@ def _case(
     rng: np.random.Generator,
     clock: Clock,
 ) -> PulseCase:
-    channels = pulses | _chest(time, beats, ejection)
+    channels = pulses | _chest(time, beats, ejection, fibrillating=subject.rhythm == "fibrillation")
     order = ("ecg", "ppg", "pressure", "diameter", "icg", "bcg", "scg")
     noisy = {
         name: channels[name] + subject.noise * np.ptp(channels[name]) * rng.standard_normal(len(time))
@@ -211,7 +211,7 @@ def _beat_pressures(time: Floats, pressure: Floats, feet: Floats) -> dict[str, F
     return {"systolic": systolic, "diastolic": diastolic}
 
 
-def _chest(time: Floats, beats: Beats, ejection: Floats) -> dict[str, Floats]:
+def _chest(time: Floats, beats: Beats, ejection: Floats, *, fibrillating: bool) -> dict[str, Floats]:
     lag = np.arange(-0.3, 0.7, _FINE)
     rise = np.clip(lag / _B_TO_C, 0, 1) - np.clip((lag - _B_TO_C) / 0.16, 0, 1)
     icg = np.sin(np.pi / 2 * rise) ** 2 + _waves(lag, _ICG)
@@ -219,7 +219,9 @@ def _chest(time: Floats, beats: Beats, ejection: Floats) -> dict[str, Floats]:
         height * np.exp(-(((lag - at) / 0.025) ** 2) / 2) * np.cos(2 * np.pi * 22 * (lag - at))
         for height, at in ((1.0, 0.0), (0.45, 0.29))  # the aortic valve opens, then shuts
     )
-    ecg = _train(time, beats.times, ~beats.ectopic, lag, _waves(lag, _ECG))
+    ecg = _train(time, beats.times, ~beats.ectopic, lag, _waves(lag, _ECG[1:] if fibrillating else _ECG))
+    if fibrillating:  # the atria make a small wave of wandering frequency in place of the P wave
+        ecg += 0.03 * np.sin(2 * np.pi * 6.3 * time + 3 * np.sin(1.7 * time))
     ecg += _train(time, beats.times, beats.ectopic, lag, _waves(lag, _ECTOPIC_ECG))
     return {
         "ecg": 1e-3 * ecg,

@@ -7,7 +7,7 @@ from phantom.core.errors import InputError
 from phantom.measure.pulse.beats.bursts import find_bursts
 from phantom.measure.pulse.beats.defects import without_defects
 from phantom.measure.pulse.beats.ecg import find_r_peaks
-from phantom.measure.pulse.beats.pulses import falls_faster, find_pulses
+from phantom.measure.pulse.beats.pulses import find_pulses, looks_inverted
 from phantom.measure.pulse.beats.train import Train
 from phantom.measure.pulse.channels import gather
 from phantom.measure.pulse.options import PulseOptions
@@ -73,10 +73,12 @@ def _find_beats(traces: dict[str, Trace], options: PulseOptions, warnings: list[
         elif name not in _CHEST_BANDS:
             measured = trace.unit in MEASURED_UNITS
             keep = options.keep_polarity or measured
-            trains[name] = find_pulses(trace, detector=options.detector, keep_polarity=keep)
-            if measured and falls_faster(trains[name].trace):
+            may_breathe = name == "ppg" and "pressure" not in traces
+            train = find_pulses(trace, detector=options.detector, keep_polarity=keep, may_breathe=may_breathe)
+            trains[name] = train
+            if measured and looks_inverted(trace, train.periodic):
                 warnings.append(
-                    f"{name} falls faster than it rises and may be inverted. It has a unit, so it was left as "
+                    f"{name} has pulses that point down, and may be inverted. It has a unit, so it was left as "
                     f"it is; --scale {name}=-1 turns it over."
                 )
     for name, band in _CHEST_BANDS.items():
@@ -86,8 +88,8 @@ def _find_beats(traces: dict[str, Trace], options: PulseOptions, warnings: list[
 
 
 def _choose_reference(trains: dict[str, Train], warnings: list[str]) -> str:
-    """The ECG unless it is mostly noise; otherwise the first channel with nearly as many good beats as any."""
-    good = {name: int(train.good.sum()) for name, train in trains.items()}
+    """The ECG unless it is mostly noise; otherwise the first channel with nearly as many clear beats as any."""
+    good = {name: int(train.certain.sum()) for name, train in trains.items()}
     others = {name: count for name, count in good.items() if name != "ecg" and len(trains[name].time)}
     if "ecg" in trains and (not others or good["ecg"] > 0.3 * max(len(trains["ecg"].time), *others.values())):
         return "ecg"

@@ -12,14 +12,17 @@ from phantom.core.errors import InputError
 from phantom.core.results import Estimate, Result, entries
 from phantom.core.units import display_unit, from_si
 from phantom.measure.pulse.beats.defects import Stretch
+from phantom.measure.pulse.beats.shape import LEVELS, SHAPE_RATIOS
 from phantom.measure.pulse.beats.train import Train
 from phantom.measure.pulse.options import PulseOptions
-from phantom.measure.pulse.rhythm import FEWEST_TO_CALL, Rhythm, autocorrelation_area, judge_rhythm
-from phantom.measure.pulse.table import LEVELS, MEASURED_UNITS, SHAPE_RATIOS, BeatTable
+from phantom.measure.pulse.rate import mean_rate
+from phantom.measure.pulse.rhythm import Rhythm, autocorrelation_area, judge_rhythm
+from phantom.measure.pulse.table import MEASURED_UNITS, BeatTable
 from phantom.measure.pulse.timing.pairing import typical
 from phantom.measure.pulse.trace import Trace
 
 _MS = 1e3
+_FEWEST_BEATS = 8
 _MOST_LISTED = 50  # stretches of one kind
 _LONGEST_ARRIVAL = 0.45  # s; even the toe is reached sooner
 _INTERVALS = {
@@ -74,14 +77,9 @@ class PulseAnalysis(Result):
         }
 
     def _heart_rate(self, warnings: list[str]) -> float | None:
-        train = self.trains[self.table.reference]
-        # An odd R peak is an ectopic beat, which counts; an odd pulse may be an artefact.
-        intervals = train.intervals if self.table.reference == "ecg" else train.good_intervals
-        intervals = intervals if np.isfinite(intervals).any() else train.intervals
-        if np.isfinite(intervals).any():
-            return 60 / float(np.nanmean(intervals))
-        warnings.append("The heart rate is unknown: no two beats in a row were found.")
-        return None
+        rate = mean_rate(self.trains[self.table.reference])
+        warnings += filter(None, [rate.remark])
+        return rate.per_minute
 
     def _rhythm(self, warnings: list[str]) -> Summary:
         able = [
@@ -91,12 +89,14 @@ class PulseAnalysis(Result):
         ]
         judged = {name: judge_rhythm(self.trains[name]) for name in able}
         name = next((name for name in able if judged[name].fibrillation is not None), next(iter(able), None))
-        rhythm = judged[name] if name else Rhythm(np.nan, np.nan, np.nan, np.nan, None)
+        rhythm = judged[name] if name else Rhythm(doubt="it takes an ECG or a pulse")
         if rhythm.fibrillation is None:
+            warnings.append(f"The rhythm is unknown: {rhythm.doubt}.")
+        elif rhythm.fibrillation and self.table.reference != "ecg":
             warnings.append(
-                f"The rhythm is unknown: it takes about {FEWEST_TO_CALL} clean beats in a row of an ECG or a pulse."
+                "In fibrillation some beats make no pulse, so the heart may be faster than its pulse."
             )
-        elif 0 < rhythm.fibrillating_share < 1:
+        if 0 < rhythm.fibrillating_share < 1:
             warnings.append(
                 f"{rhythm.fibrillating_share:.0%} of the recording looks like fibrillation, not the rest."
             )
@@ -108,19 +108,32 @@ class PulseAnalysis(Result):
             "autocorrelation_area_s": _known(autocorrelation_area(pulse.trace)) if pulse else None,
             "irregularity_percent": _known(100 * rhythm.irregularity),
             "disorder_percent": _known(100 * rhythm.disorder),
+            "p_wave_correlation": _known(rhythm.p_wave),
             "fibrillating_percent": _known(100 * rhythm.fibrillating_share),
         }
 
     def _typical(self, column: str, *channels: str) -> Estimate | None:
-        return typical(self.table.trusted(column, *channels)) if column in self.table.columns else None
+        """A column's typical value, unless it would rest on a few beats out of many."""
+        if column not in self.table.columns:
+            return None
+        values = self.table.trusted(column, *channels)
+        return typical(values) if np.isfinite(values).sum() >= min(_FEWEST_BEATS, len(values) / 3) else None
 
     def _arrival(self, warnings: list[str]) -> Summary:
         far = self.arrival_channel
         arrival = self._typical("arrival_time", far) if far else None
         if arrival is None:
-            warnings.append(
-                "The arrival time is unknown: it needs an ECG and a pulse that follows its beats."
+            cut = [
+                name
+                for name in self.table.pulses
+                if 2 * self.trains[name].marks["foot_clipped"].sum() > len(self.trains[name].time)
+            ]
+            cause = (
+                f"the feet of {cut[0]} are clipped, so each beat's row has it somewhat late"
+                if cut and self.table.reference == "ecg"
+                else "it needs an ECG and enough good pulses that follow its beats"
             )
+            warnings.append(f"The arrival time is unknown: {cause}.")
         elif arrival.value > _LONGEST_ARRIVAL:
             warnings.append(
                 f"The arrival time at {far} is longer than a pulse takes; the recorder probably delays that channel."
@@ -165,7 +178,9 @@ class PulseAnalysis(Result):
         (near, far), distance = self.options.sites, self.options.distance
         delay, speed = self._typical("site_delay", near, far), None
         if delay is None:
-            warnings.append(f"The delay from {near} to {far} is unknown: their pulses do not pair up.")
+            warnings.append(
+                f"The delay from {near} to {far} is unknown: too few good pulses with unclipped feet pair up."
+            )
         elif delay.value <= 0 or delay.low <= 0:
             warnings.append(
                 f"The wave speed is unknown: the pulse does not reach {far} clearly later than {near}."
@@ -192,6 +207,8 @@ class PulseAnalysis(Result):
                 if self.table.reference == "ecg"
                 else "there is no usable ECG"
             )
+            if lags := self.table.two_waves.get(name):
+                cause = f"its beats peak on two different waves, at {lags[0] * _MS:.0f} and {lags[1] * _MS:.0f} ms"
             warnings.append(f"{name} gives no {', '.join(unknown)}: {cause}.")
         return found | {"flags": _flags(name, self.stretches[name], warnings)}
 
@@ -225,9 +242,9 @@ def _flags(name: str, stretches: list[Stretch], warnings: list[str]) -> Summary:
         spans = [[start, stop] for what, start, stop in stretches if what == kind]
         length = sum(stop - start for start, stop in spans)
         where = f"in {len(spans)} places, the first from" if len(spans) > 1 else "from"
-        warnings.append(
-            f"{name} is {'missing' if kind == 'gap' else kind} for {length:.4g} s {where} {spans[0][0]:.1f} s on."
-        )
+        state = {"gap": "is missing", "pause": "pauses"}.get(kind, f"is {kind}")
+        counted = " The rate counts that as one interval each time." * (kind == "pause")
+        warnings.append(f"{name} {state} for {length:.4g} s {where} {spans[0][0]:.1f} s on.{counted}")
         flags[f"{kind}_s"] = spans[:_MOST_LISTED]
     return flags
 

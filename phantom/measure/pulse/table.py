@@ -6,18 +6,15 @@ import xarray as xr
 from models.checks import Floats
 from models.waves.transit import seeberg_r_to_b
 from phantom.io.recordings.channels import make_recording
+from phantom.measure.pulse.beats.shape import LEVELS, SHAPE_RATIOS, TIME_MARKS
 from phantom.measure.pulse.beats.train import GOOD_QUALITY, Train
 from phantom.measure.pulse.options import NEAR_MARKS, PulseOptions
 from phantom.measure.pulse.timing import ensemble
 from phantom.measure.pulse.timing.impedance import Ejections
-from phantom.measure.pulse.timing.pairing import pair, taken
-from phantom.measure.pulse.timing.transit import valid_transits
+from phantom.measure.pulse.timing.pairing import pair, taken, valid_transits
 from phantom.measure.pulse.trace import Trace
 from phantom.numerics.series import Mask
 
-TIME_MARKS = ("foot", "foot_second_derivative", "peak", "notch")
-SHAPE_RATIOS = ("augmentation_index", "form_factor", "area")
-LEVELS = ("systolic", "diastolic", "mean")
 MEASURED_UNITS = ("Pa", "m")  # a channel in these has a meaningful level and sign
 _AFTER_R = (0.04, 1.0)  # s to the steepest rise; a monitor adds its own delay to a PPG
 _BETWEEN_PULSES = (-0.6, 0.6)
@@ -30,8 +27,12 @@ class BeatTable:
         self.reference, self._train = reference, train
         self.columns: dict[str, Floats] = {}
         self.pulses: list[str] = []
+        self.two_waves: dict[
+            str, list[float]
+        ] = {}  # the lags [s] of a chest channel that peaks on several waves
         self._units: dict[str, str] = {}
         self._flags: dict[str, Mask] = {}
+        self._clipped_feet: dict[str, Mask] = {}
         self.time = train.time
         if "foot" in train.marks:
             lead = train.time - train.marks["foot"]
@@ -52,8 +53,12 @@ class BeatTable:
         self._flags[f"{name} clipped"] = clipped
 
     def trusted(self, column: str, *channels: str) -> Floats:
-        """A column, with NaN where the reference's beat or that of one of `channels` is poor or missing."""
+        """A column, with NaN where the reference's beat or that of one of `channels` is poor or missing.
+
+        A foot that is clipped is found late, so such beats are left out too.
+        """
         good = [self.columns[f"{name}_quality"] > GOOD_QUALITY for name in (self.reference, *channels)]
+        good += [~self._clipped_feet[name] for name in channels]
         return np.where(np.all(good, axis=0), self.columns[column], np.nan)
 
     def add_pulse(self, name: str, train: Train) -> None:
@@ -74,6 +79,7 @@ class BeatTable:
         for ratio in SHAPE_RATIOS:
             self._add(f"{name}_{ratio}", marks[ratio], "")
         self._add_quality(name, taken(train.quality, index), np.append(train.clipped, False)[index])
+        self._clipped_feet[name] = marks["foot_clipped"] > 0
 
     def add_ejections(self, ejections: Ejections) -> None:
         onset = self._train.marks["onset"]
@@ -91,7 +97,11 @@ class BeatTable:
         if "foot" not in self._train.marks and self.reference != "ecg":
             window = ensemble.AROUND_ITSELF if name == self.reference else (-0.2, 0.25)
         references = np.where(self._train.good | (name == self.reference), self.time, np.nan)
-        before, top, after = ensemble.windowed_waves(wave, references, window, span)
+        lags = ensemble.windowed_waves(wave, references, window, span)
+        groups = ensemble.waves_peaked_on(lags[1])
+        if groups[0].sum() < 0.75 * np.isfinite(lags[1]).sum():
+            self.two_waves[name] = sorted(float(np.median(lags[1, group])) for group in groups[:2])
+        before, top, after = np.where(groups[0] & (name not in self.two_waves), lags, np.nan)
         waves = {"i": before, "j": top, "k": after} if name == "bcg" else {"opening": top}
         for label, lag in waves.items():
             self._add(f"{name}_{label}", self.time + lag)

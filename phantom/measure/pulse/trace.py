@@ -12,7 +12,7 @@ from models.checks import Floats
 from phantom.core.errors import InputError
 from phantom.io.recordings.channels import channel_series
 from phantom.numerics.filters import band_pass, low_pass, resample_evenly
-from phantom.numerics.series import Indices, runs
+from phantom.numerics.series import Indices, parabolic_offset, runs
 
 
 @dataclass(frozen=True)
@@ -81,6 +81,10 @@ class Trace:
         """Other values on the same clock."""
         return replace(self, values=values)
 
+    def slowed(self, factor: float) -> Self:
+        """The same samples on a clock whose times are all `factor` times as large."""
+        return replace(self, rate=self.rate / factor, start=self.start * factor)
+
     def band(self, low: float, high: float, order: int = 2) -> Self:
         return self.holding(band_pass(self.values, self.rate, low, high, order=order))
 
@@ -120,6 +124,4 @@ class Trace:
         """The time of the peak or trough at each index, from the parabola through it and its neighbours."""
         last = len(self.values) - 1
         before, here, after = (self.values[np.clip(index + shift, 0, last)] for shift in (-1, 0, 1))
-        with np.errstate(divide="ignore", invalid="ignore"):
-            shift = (before - after) / (2 * (before - 2 * here + after))
-        return self.time_at(index + np.where(np.abs(shift) <= 0.5 + 1e-9, shift, 0.0))
+        return self.time_at(index + parabolic_offset(before, here, after))

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.signal import correlate, find_peaks
 
 from models.checks import Floats
-from phantom.measure.pulse.beats.defects import beatless, screen, touches
+from phantom.measure.pulse.beats.defects import screen, touches
 from phantom.measure.pulse.beats.train import Train, among_beats, is_steady, likeness, usual_peak
 from phantom.measure.pulse.trace import Trace
 from phantom.numerics.series import Indices
@@ -28,7 +28,10 @@ def find_bursts(signal: Trace, band: tuple[float, float]) -> Train:
     kept = among_beats(quality, 0.7) & is_steady(time)
     time = time[kept]
     clipped = touches(stretches, ("clipped",), time + _COMPLEX[0], time + _COMPLEX[-1])
-    return Train(wave, time, quality[kept], clipped, stretches + beatless(wave, time))
+    quality, silent = quality[kept], np.zeros(len(time), bool)
+    return Train(
+        wave, time, quality, quality > 0.7, silent, {"clipped": clipped.astype(float)}, defects=stretches
+    )
 
 
 def _period(envelope: Trace) -> float:

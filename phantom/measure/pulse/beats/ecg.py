@@ -1,13 +1,20 @@
 """R peaks and the onset of the QRS complex."""
 
+from dataclasses import replace
+
 import numpy as np
+from scipy.ndimage import median_filter
 from scipy.signal import find_peaks
 
 from models.checks import Floats
-from phantom.measure.pulse.beats.defects import beatless, screen, touches
+from phantom.measure.pulse.beats.defects import bridge_clipping, screen, touches
+from phantom.measure.pulse.beats.periods import Periodic, periodic_windows, steady_parts
 from phantom.measure.pulse.beats.train import (
+    GOOD_QUALITY,
     Train,
     among_beats,
+    certain_beats,
+    follows_silence,
     is_steady,
     likeness,
     running_median,
@@ -15,51 +22,116 @@ from phantom.measure.pulse.beats.train import (
     without_strays,
 )
 from phantom.measure.pulse.trace import Trace
-from phantom.numerics.series import Indices
+from phantom.numerics.series import Indices, Mask, bridge_gaps
 
+_QRS_BAND, _SHARP_BAND = (7.0, 22.0), (18.0, 40.0)  # Hz; only a narrow complex has much in the second
 _REFRACTORY = 0.22  # s
 _T_WAVE_REACH = 0.38  # s
+_SHORTEST_COUPLING = 0.33  # s; a wave that comes closer before a complex is its P wave
 _HALF_COMPLEX = 0.07  # s
+_COMPLEX_LAGS = np.arange(-0.12, 0.2, 0.008)  # s
+_CLEAR = 6.5  # a contrast that noise seldom reaches
+_FASTEST_HUMAN, _SLOWED_PERIOD = 0.27, 0.5  # s; a faster heart is analysed as if slowed to the second
 
 
 def find_r_peaks(ecg: Trace, *, keep_polarity: bool = False) -> Train:
     """The R peaks of one lead, timed between samples. A lead whose complexes point down is turned over."""
-    screened, stretches = screen(ecg)
-    trace = screened.near_rate(240.0)
-    energy = trace.holding(trace.band(7.0, 22.0).values ** 2).smooth(8.0, order=1)
-    envelope = energy.holding(np.sqrt(np.maximum(energy.values, 0)))
-    wave = trace.band(1.0, 30.0)
-    centres = _complexes(envelope)
-    reach = wave.samples(_HALF_COMPLEX)
-    tops, bottoms = (
-        wave.highest(centres - reach, centres + reach),
-        wave.lowest(centres - reach, centres + reach),
+    screened, defects = screen(ecg)
+    screened = bridge_clipping(screened, defects, troughs=True)
+    despiked = _without_pacing_spikes(screened)
+    train = _detect(despiked, False if keep_polarity else None)
+    periodic = _periodic_windows(screened)
+    fast_parts = [part for part in steady_parts(periodic) if part.period < _FASTEST_HUMAN]
+    for part in fast_parts:
+        factor = _SLOWED_PERIOD / part.period
+        piece = screened.between(part.start - 6, part.stop + 6).slowed(factor)
+        decides = part.stop - part.start > 0.5 * (ecg.end - ecg.start) and not keep_polarity
+        fast = _detect(piece, None if decides else train.inverted)
+        if fast.inverted != train.inverted:
+            train = _detect(despiked, fast.inverted)
+        train = train.overlaid(fast.slowed(1 / factor, ("onset",)), part)
+    if despiked is not screened and not fast_parts:
+        periodic = _periodic_windows(despiked)
+    clipped = touches(defects, ("clipped",), train.time - _HALF_COMPLEX, train.time + _HALF_COMPLEX)
+    return replace(
+        train, marks=train.marks | {"clipped": clipped.astype(float)}, defects=defects, periodic=periodic
     )
+
+
+def _periodic_windows(ecg: Trace) -> list[Periodic]:
+    """Where the size of the slope repeats. Complexes rule that, and T or flutter waves do not."""
+    slope = ecg.near_rate(240.0).slope()
+    return periodic_windows(slope.holding(np.abs(slope.values)).near_rate(120.0))
+
+
+def _detect(ecg: Trace, inverted: bool | None) -> Train:
+    """The beats of a heart of human speed. With `inverted` None, the complexes decide which way is up."""
+    trace = ecg.near_rate(240.0)
+    envelope, sharp = _envelope(trace.band(*_QRS_BAND)), _envelope(trace.band(*_SHARP_BAND, order=3))
+    wave = trace.band(1.0, 30.0)
+    plain = _complexes(envelope, sharp)
+    small = _small_complexes(envelope, sharp, wave, plain)
+    centres = np.union1d(plain, small)
+    reach = wave.samples(_HALF_COMPLEX)
+    tops = wave.highest(centres - reach, centres + reach)
+    bottoms = wave.lowest(centres - reach, centres + reach)
     up, down = wave.values[tops], -wave.values[bottoms]
-    inverted = bool(len(centres) and not keep_polarity and np.median(down) > 1.5 * np.median(up))
+    if inverted is None:
+        inverted = bool(len(centres) and np.median(down) > 1.5 * np.median(up))
     if inverted:
         wave, trace = wave.holding(-wave.values), trace.holding(-trace.values)
         tops, bottoms, up, down = bottoms, tops, down, up
     # A ventricular beat may have no upward wave at all.
     downward = (down > 3 * up) & (len(centres) > 0 and np.median(down) < 2 * np.median(up))
     time = wave.vertex(np.where(downward, bottoms, tops))
-    quality = likeness(wave.around(time, np.arange(-0.12, 0.2, 0.008)))
-    contrast = _contrast(envelope, centres)
+    rows = wave.around(time, _COMPLEX_LAGS)
+    quality, contrast = likeness(rows), _contrast(envelope, centres)
+    contrast[np.isin(centres, small)] = _contrast(sharp, small)
     kept = among_beats(contrast, 3.3) | (
         among_beats(quality, 0.9) & among_beats(contrast, 1.5) & is_steady(time)
     )
     kept &= envelope.values[centres] > 1e-4 * np.nanmax(np.abs(wave.values), initial=0)  # not rounding error
     kept &= np.isfinite(wave.at(time - 0.02) + wave.at(time + 0.02))
     kept = without_strays(kept, quality)
-    time = time[kept]
-    clipped = touches(stretches, ("clipped",), time - _HALF_COMPLEX, time + _HALF_COMPLEX)
+    kept[kept] = ~_intruders(time[kept], quality[kept], contrast[kept] > _CLEAR)
+    time, centres, quality = time[kept], centres[kept], quality[kept]
+    certain = certain_beats(time, quality, rows[kept], contrast[kept] > _CLEAR)
+    silent = follows_silence(envelope, centres, (0.45, _SHORTEST_COUPLING), 0.4)
     marks = {"onset": time - _onset_lead(trace, time)}
-    return Train(trace, time, quality[kept], clipped, stretches + beatless(trace, time), inverted, marks)
+    return Train(trace, time, quality, certain, silent, marks, inverted)
 
 
-def _complexes(envelope: Trace) -> Indices:
-    """Bursts that reach a share of their neighbours' height and are not the T or P wave of a larger one."""
-    bursts = find_peaks(np.nan_to_num(envelope.values), distance=envelope.samples(_REFRACTORY))[0]
+def _envelope(band: Trace) -> Trace:
+    energy = band.holding(band.values**2).smooth(8.0, order=1)
+    return energy.holding(np.sqrt(np.maximum(energy.values, 0)))
+
+
+def _without_pacing_spikes(ecg: Trace) -> Trace:
+    """Bridge spikes of up to about 5 ms that are taller than everything else within 60 ms, and their ringing."""
+    half, reach = round(0.005 * ecg.rate), ecg.samples(0.06)
+    if ecg.rate < 200 or np.isnan(ecg.values).all():  # more slowly sampled, an R wave is such a spike
+        return ecg
+    values = bridge_gaps(ecg.values)
+    middle = median_filter(values, 2 * half + 1, mode="nearest")
+    excess = np.abs(values - middle)
+    spikes = find_peaks(excess, height=10 * excess.mean(), distance=2 * half)[0]
+    near = np.clip(spikes[:, None] + np.arange(-reach, reach + 1), 0, len(values) - 1)
+    spiked = near[excess[spikes] > np.ptp(middle[near], axis=1), reach - 3 * half : reach + 3 * half + 1]
+    if not len(spiked):
+        return ecg
+    known = np.ones(len(values), bool)
+    known[spiked] = False
+    return ecg.holding(np.where(np.isnan(ecg.values), np.nan, bridge_gaps(values, known)))
+
+
+def _complexes(envelope: Trace, sharp: Trace) -> Indices:
+    """Bursts that reach a share of their neighbours' height and are not the T or P wave of another."""
+    bursts = find_peaks(np.nan_to_num(envelope.values), distance=envelope.samples(_REFRACTORY / 2))[0]
+    bursts = bursts[envelope.values[bursts] > 0.15 * usual_peak(envelope, envelope.time_at(bursts))]
+    bursts = bursts[~_t_waves(sharp, bursts)]
+    heights = np.zeros(len(envelope.values))
+    heights[bursts] = envelope.values[bursts]
+    bursts = find_peaks(heights, distance=envelope.samples(_REFRACTORY))[0]
     share = envelope.values[bursts] / usual_peak(envelope, envelope.time_at(bursts))
     peaks = bursts[share > 0.3]
     height, close = envelope.values[peaks], np.diff(peaks) < envelope.samples(_T_WAVE_REACH)
@@ -67,7 +139,57 @@ def _complexes(envelope: Trace) -> Indices:
     lesser[1:] |= close & (height[1:] < 0.55 * height[:-1])
     lesser[:-1] |= close & (height[:-1] < 0.55 * height[1:])
     peaks = peaks[~lesser | (share[share > 0.3] > 0.7)]
-    return np.union1d(peaks, _overlooked(envelope, peaks, bursts[share > 0.15]))
+    return np.union1d(peaks, _overlooked(envelope, peaks, bursts))
+
+
+def _t_waves(sharp: Trace, bursts: Indices) -> Mask:
+    """Which bursts are T waves, however tall: they are blunt, and follow most complexes alike.
+
+    An early ventricular beat may be as blunt, but follows only some.
+    """
+    height, blunt = sharp.values[bursts], np.zeros(len(bursts), bool)
+    for shift in (1, 2):
+        close = bursts[shift:] - bursts[:-shift] < sharp.samples(1.1 * _T_WAVE_REACH)
+        blunt[shift:] |= close & (height[shift:] < 0.3 * height[:-shift])
+    usual = among_beats(np.append(blunt[1:], False)[: len(blunt)][~blunt].astype(float), 0.5)
+    return blunt & usual[np.cumsum(~blunt) - 1]
+
+
+def _small_complexes(envelope: Trace, sharp: Trace, wave: Trace, found: Indices) -> Indices:
+    """Narrow complexes that large ventricular ones have dwarfed.
+
+    They lie clear of the complexes `found`, stand out in the sharp band, and resemble each other.
+    """
+    bursts = find_peaks(np.nan_to_num(sharp.values), distance=sharp.samples(_SHORTEST_COUPLING))[0]
+    fenced = np.concatenate([[-np.inf], found, [np.inf]])
+    place = np.searchsorted(fenced, bursts)
+    bursts = bursts[
+        (bursts - fenced[place - 1] > sharp.samples(_T_WAVE_REACH))
+        & (fenced[place] - bursts > sharp.samples(_SHORTEST_COUPLING))
+    ]
+    share = sharp.values[bursts] / usual_peak(sharp, sharp.time_at(bursts))
+    narrow = sharp.values[bursts] > 0.4 * envelope.values[bursts]  # a P wave that is not conducted is blunter
+    bursts = bursts[((share > 0.4) | (narrow & (share > 0.08))) & (_contrast(sharp, bursts) > 0.7 * _CLEAR)]
+    reach = wave.samples(0.03)
+    tops = wave.time_at(wave.highest(bursts - reach, bursts + reach))
+    alike = likeness(wave.around(tops, _COMPLEX_LAGS))
+    return bursts[among_beats(alike, GOOD_QUALITY) & (alike > 0.5) & (len(bursts) >= 3)]
+
+
+def _intruders(time: Floats, quality: Floats, clear: Mask) -> Mask:
+    """Odd candidates that split one usual interval of a steady rhythm: noise, or a P wave as large as its QRS."""
+    good = quality > GOOD_QUALITY
+    between_good = np.flatnonzero(good[1:] & good[:-1])
+    if len(between_good) < 5:
+        return np.zeros(len(time), bool)
+    intervals = np.diff(time)[between_good]
+    usual = running_median(intervals, 15)
+    steady = running_median(np.abs(intervals / usual - 1), 15) < 0.07
+    anchors = np.concatenate([[-np.inf], time[good], [np.inf]])
+    last_good = np.cumsum(good)
+    before, after = anchors[last_good], anchors[last_good + 1]
+    splits = after - before < np.interp(time, time[between_good], 1.3 * usual * steady)
+    return ~good & splits & (~clear | (after - time < _SHORTEST_COUPLING))
 
 
 def _overlooked(envelope: Trace, peaks: Indices, faint: Indices) -> Indices:

@@ -1,15 +1,21 @@
 """Finding the pulses of a pressure, diameter or PPG signal."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.signal import find_peaks
 
 from models.checks import Floats
-from phantom.measure.pulse.beats.defects import beatless, screen, touches
-from phantom.measure.pulse.beats.shape import SHAPE_MARKS, measure_shape, upstroke_bounds
+from phantom.measure.pulse.beats.defects import Stretch, bridge_clipping, screen, touches
+from phantom.measure.pulse.beats.periods import HUMAN_PERIODS, Periodic, periodic_windows, steady_parts
+from phantom.measure.pulse.beats.shape import LEVELS, SHAPE_RATIOS, TIME_MARKS, measure_shape, upstroke_bounds
 from phantom.measure.pulse.beats.train import (
+    GOOD_QUALITY,
     Train,
     among_beats,
     blocks,
+    certain_beats,
+    follows_silence,
     is_steady,
     likeness,
     running_median,
@@ -29,53 +35,204 @@ _WEAKEST = 0.25  # of the usual upstroke's slope
 _DICROTIC_REACH = 0.55  # s after the upstroke
 _LOPSIDED = 0.5  # skewness of the slope; about 1 for a pulse, and 0 for noise of any colour
 _LONGEST_RISE = 1.1  # s; a slower one is breathing or drift
+_USUAL_PERIOD = 0.8  # s; a cycle outside the human range is analysed on a clock that makes it this long
+_FASTEST_BREATH = 2.2  # s
+_TIMES = (*TIME_MARKS, "rise_start", "rise_end")
 
 
-def find_pulses(signal: Trace, *, detector: str = "slope", keep_polarity: bool = False) -> Train:
+def find_pulses(
+    signal: Trace, *, detector: str = "slope", keep_polarity: bool = False, may_breathe: bool = True
+) -> Train:
     """The pulses of one channel, each timed at its steepest rise, with its feet, peak, notch and shape.
 
-    A signal that falls faster than it rises, as raw light intensity does, is turned over first.
+    A signal that looks inverted, as raw light intensity does, is turned over first. In one that `may_breathe`,
+    a sine slower than 27 a minute is taken for breathing.
     """
-    screened, stretches = screen(signal)
-    trace = screened.near_rate(120.0)
-    inverted = not keep_polarity and falls_faster(trace)
+    periodic = periodic_windows(signal.near_rate(120.0))
+    parts = steady_parts(periodic)
+    screened, defects = screen(signal, max((part.period for part in parts), default=0.0))
+    inverted = not keep_polarity and looks_inverted(screened, periodic)
     if inverted:
-        trace = trace.holding(-trace.values)
-    corner, slope = _clear_slope(trace, screened)
-    upstrokes = _by_ampd(trace, slope) if detector == "ampd" else _by_slope(slope)
+        screened = screened.holding(-screened.values)
+    screened = bridge_clipping(screened, defects, troughs=False)
+    train = _detect(screened, detector)
+    for part in parts:
+        if _needs_own_clock(train, part):
+            factor = 1.0 if HUMAN_PERIODS[0] < part.period < HUMAN_PERIODS[1] else _USUAL_PERIOD / part.period
+            piece = screened.between(part.start - 6, part.stop + 6).slowed(factor)
+            if may_breathe and part.period > _FASTEST_BREATH and _is_sinusoidal(piece):
+                continue
+            cycles = _detect(piece, detector, part.period * factor, PULSE_BAND[1] / min(factor, 1))
+            train = train.overlaid(cycles.slowed(1 / factor, _TIMES), part)
+    marks = _without_clipped_levels(train, defects)
+    return replace(train, marks=marks, inverted=inverted, defects=defects, periodic=periodic)
+
+
+def looks_inverted(signal: Trace, periodic: list[Periodic]) -> bool:
+    """Whether the pulses point down. Upright ones rise faster than they fall, or stand narrow on a baseline.
+
+    Either can fail alone: a high-pass filter steepens the fall, and a damped pulse is as broad as its trough.
+    """
+    period = float(np.median([window.period for window in periodic])) if periodic else _USUAL_PERIOD
+    if period < HUMAN_PERIODS[0]:
+        signal = signal.slowed(_USUAL_PERIOD / period)
+    trace = signal.near_rate(120.0)
+    steeper, narrower = (
+        skewness(blocks(trace.smooth(PULSE_BAND[1]).slope())),
+        skewness(blocks(trace.band(*PULSE_BAND))),
+    )
+    down, up = (
+        int(
+            np.sum(
+                (sign * (steeper + narrower) > _LOPSIDED)
+                & ((sign * steeper > _LOPSIDED) | (sign * narrower > 1))
+            )
+        )
+        for sign in (-1, 1)
+    )
+    return down > max(3 * up, 0.2 * len(steeper), 1)
+
+
+def _detect(
+    signal: Trace, detector: str, period: float | None = None, corner: float = PULSE_BAND[1]
+) -> Train:
+    """The pulses of a signal of human speed, below `corner` [Hz]. Given a `period` [s], one in each cycle."""
+    trace = signal.near_rate(15 * corner)
+    corner, slope = _clear_slope(trace, signal, corner)
+    if period:
+        upstrokes = _by_cycle(trace, slope, period)
+    else:
+        upstrokes = _by_ampd(trace, slope) if detector == "ampd" else _by_slope(slope)
     starts, ends = upstroke_bounds(slope, upstrokes)
     whole = np.isfinite(slope.at(slope.time_at(upstrokes) - 0.03) + slope.at(slope.time_at(upstrokes) + 0.03))
     upstrokes = upstrokes[whole & (ends - starts < slope.samples(_LONGEST_RISE))]
-    upstrokes = upstrokes[_in_pulsing_stretch(slope, upstrokes)]
+    band = trace.band(*PULSE_BAND)
+    if period:
+        time = slope.time_at(upstrokes)
+        upstrokes = upstrokes[among_beats(likeness(band.around(time, _beat_lags(time))), GOOD_QUALITY)]
+    else:
+        upstrokes = upstrokes[_in_pulsing_stretch(slope, upstrokes)]
+    wave = trace.smooth(_DETAIL * corner, order=3)
+    weak = _alternate_pulses(wave, slope, upstrokes)
+    upstrokes = np.union1d(upstrokes, weak)
     time = slope.vertex(upstrokes)
-    quality = likeness(trace.band(*PULSE_BAND).around(time, _beat_lags(time)))
-    marks = measure_shape(trace.smooth(_DETAIL * corner, order=3), slope, upstrokes)
+    rows = band.around(time, _beat_lags(time))
+    quality = likeness(rows)
+    is_weak = np.isin(upstrokes, weak)
+    certain = certain_beats(time, quality, rows, is_weak) | is_weak
     begun, topped = (slope.time_at(bound) for bound in upstroke_bounds(slope, upstrokes))
-    lost_foot = touches(stretches, ("clipped",), begun - 0.05, time + 0.02)
-    clipped = lost_foot | touches(stretches, ("clipped",), time, topped + 0.15)
-    for name, values in marks.items():
-        values[clipped if name in SHAPE_MARKS else lost_foot] = np.nan
-    return Train(trace, time, quality, clipped, stretches + beatless(trace, time), inverted, marks)
+    marks = measure_shape(wave, slope, upstrokes) | {"rise_start": begun, "rise_end": topped}
+    return Train(trace, time, quality, certain, follows_silence(slope, upstrokes, (0.55, 0.25), 0.3), marks)
 
 
-def falls_faster(trace: Trace) -> bool:
-    """Whether the signal mostly drops quickly and recovers slowly, as an arterial pulse never does."""
-    lean = skewness(blocks(trace.smooth(PULSE_BAND[1]).slope()))
-    falling, rising = int(np.sum(lean < -_LOPSIDED)), int(np.sum(lean > _LOPSIDED))
-    return falling > max(3 * rising, 0.2 * len(lean), 1)
+def _needs_own_clock(train: Train, part: Periodic) -> bool:
+    """Whether the detector for human pulses has failed on a periodic part: too fast, too slow, or ringing."""
+    if part.period < HUMAN_PERIODS[0]:
+        return True
+    inside = slice(*np.searchsorted(train.time, [part.start, part.stop]))
+    time, good = train.time[inside], train.good[inside]
+    if len(time) < max(0.9 * ((part.stop - part.start) / part.period - 1), 2):
+        return True
+    if part.period < HUMAN_PERIODS[1] and part.correlation < 0.9:
+        return False
+    arterial = np.median(train.marks["rise_end"][inside] - train.marks["rise_start"][inside]) < 0.4
+    if np.mean(np.diff(time) < 0.75 * part.period) < 0.15:  # one pulse a cycle
+        return bool(good.mean() < 0.9 or (part.period > HUMAN_PERIODS[1] and not arterial))
+    if not arterial:
+        return True
+    # Several rises a cycle are beats in a pattern, unless the wave drops as a square does and they start
+    # from different levels.
+    piece = train.trace.between(part.start, part.stop)
+    slope = piece.smooth(PULSE_BAND[1]).slope().values
+    feet = train.marks["diastolic"][inside]
+    uneven = np.nanquantile(np.append(np.abs(np.diff(feet)), 0), 0.75) / np.ptp(
+        np.nanquantile(piece.values, [0, 1])
+    )
+    return bool(np.nanmin(slope) < -0.6 * np.nanmax(slope) and uneven > 0.1 and good.mean() < 0.9)
 
 
-def _clear_slope(trace: Trace, raw: Trace) -> tuple[float, Trace]:
-    """The slope below 8 Hz, or below a lower corner [Hz] where white noise would drown the upstrokes."""
+def _is_sinusoidal(signal: Trace) -> bool:
+    """Whether a wave of the usual period has next to no harmonics."""
+    trace = signal.near_rate(120.0)
+    harmonics, whole = (np.nanstd(trace.band(low / _USUAL_PERIOD, 6.0, order=4).values) for low in (1.5, 0.5))
+    return bool(harmonics < 0.2 * whole)
+
+
+def _without_clipped_levels(train: Train, defects: list[Stretch]) -> dict[str, Floats]:
+    """The marks, with `clipped` and `foot_clipped`. A pulse keeps its times, and loses the levels that were cut off."""
+    marks = dict(train.marks)
+    begun, topped = marks.pop("rise_start"), marks.pop("rise_end")
+    at_foot = touches(defects, ("clipped",), begun - 0.05, train.time - 0.02)
+    clipped = touches(defects, ("clipped",), begun - 0.05, topped + 0.15)
+    for name in (*LEVELS, *SHAPE_RATIOS, "notch"):
+        marks[name] = np.where(at_foot if name == "diastolic" else clipped, np.nan, marks[name])
+    return marks | {"clipped": clipped.astype(float), "foot_clipped": at_foot.astype(float)}
+
+
+def _clear_slope(trace: Trace, raw: Trace, highest: float) -> tuple[float, Trace]:
+    """The slope below the `highest` corner [Hz], or a lower one where white noise would drown the upstrokes."""
     density = noise_sd(raw.values[np.isfinite(raw.values)][:200_000]) ** 2 / (raw.rate / 2)
-    for corner in (PULSE_BAND[1], 5.5, 4.0, 3.0):
+    for corner in (highest, *(each for each in (24.0, 16.0, 11.0, 8.0, 5.5, 4.0, 3.0) if each < highest)):
         slope = trace.smooth(corner).slope()
         # 0.278 is the integral of x^2 / (1 + x^4)^2: the filter, run both ways, on the slope of white noise.
-        if 2 * np.pi * np.sqrt(0.278 * density * corner**3) <= 0.08 * np.quantile(
-            blocks(slope).max(axis=1), 0.75
-        ):
+        noise = 2 * np.pi * np.sqrt(0.278 * density * corner**3)
+        if noise <= 0.08 * np.quantile(blocks(slope).max(axis=1), 0.75):
             break
     return corner, slope
+
+
+def _by_cycle(trace: Trace, slope: Trace, period: float) -> Indices:
+    """The steepest point near each rise of the fundamental, in which no ringing is left."""
+    fundamental = trace.smooth(1.4 / period, order=4).slope()
+    rises = find_peaks(np.nan_to_num(fundamental.values), height=0, distance=slope.samples(0.5 * period))[0]
+    rises = rises[fundamental.values[rises] > _WEAKEST * usual_peak(fundamental, slope.time_at(rises))]
+    if not len(rises):
+        return rises
+    # A sine or triangle has no clear steepest point, so keep near the place that it usually has.
+    lags = np.arange(-slope.samples(0.3 * period), slope.samples(0.3 * period) + 1)
+    near = np.clip(rises[:, None] + lags, 0, len(slope.values) - 1)
+    rows = np.nan_to_num(slope.smooth(5 / period).values[near])
+    usual = lags[rows.mean(axis=0).argmax()]
+    rough = (
+        rises + lags[(rows * np.exp(-(((lags - usual) / (0.2 * period * slope.rate)) ** 2))).argmax(axis=1)]
+    )
+    steepest = np.unique(
+        slope.highest(rough - slope.samples(0.04 * period), rough + slope.samples(0.04 * period))
+    )
+    return steepest[slope.values[steepest] > _WEAKEST * usual_peak(slope, slope.time_at(steepest))]
+
+
+def _alternate_pulses(wave: Trace, slope: Trace, upstrokes: Indices) -> Indices:
+    """The weak pulses of alternans or bigeminy, which pass for the dicrotic wave of the strong ones.
+
+    Unlike that wave, they start from about the diastolic level, and lie midway or later than any ejection lasts.
+    """
+    steepness = slope.values[upstrokes]
+    weaker = steepness < 0.85 * np.minimum(np.roll(steepness, 1), np.roll(steepness, -1))
+    known, upstrokes = upstrokes, upstrokes[~weaker]  # some weak pulses may have been found already
+    if len(upstrokes) < 4:
+        return upstrokes[:0]
+    before, after = upstrokes[:-1], upstrokes[1:]
+    length = after - before
+    second = slope.highest(before + (0.3 * length).astype(np.intp), before + (0.7 * length).astype(np.intp))
+    size, phase = slope.values[second] / slope.values[before], (second - before) / length
+    if not (size > 0.1).any():
+        return upstrokes[:0]
+    bounds, own_bounds = (np.array(upstroke_bounds(slope, rises)) for rises in (upstrokes, second))
+    apart = (own_bounds[0] > bounds[1, :-1]) & (own_bounds[1] < bounds[0, 1:])
+    (start, top), (own_start, own_top) = wave.values[bounds], wave.values[own_bounds]
+    height = np.maximum(top - start, np.finfo(float).tiny)[:-1]
+    with np.errstate(over="ignore"):
+        level, gain = (own_start - start[1:]) / height, (own_top - own_start) / height
+    midway = running_median(np.abs(phase - 0.5), 9) < 0.025
+    midway &= np.abs(phase - 0.5) < 0.08
+    late = ((second - before) > slope.samples(0.45)) & (size > _WEAKEST) & (phase < 0.69)
+    alike = likeness(slope.around(slope.time_at(second), np.linspace(-0.1, 0.15, 12)))
+    likely = apart & (size > 0.1) & (gain > 0.5 * size) & (level > -0.1) & (level < 0.35) & (midway | late)
+    second = second[likely & among_beats(1.0 * (likely & (alike > GOOD_QUALITY)), 0.5)]
+    reach = slope.samples(_REFRACTORY / 2)
+    first, last = np.searchsorted(known, [second - reach, second + reach])
+    return np.where(last > first, known[np.minimum(first, len(known) - 1)], second)
 
 
 def _by_ampd(trace: Trace, slope: Trace) -> Indices:

@@ -4,13 +4,14 @@ import numpy as np
 from scipy.signal import find_peaks
 
 from models.checks import Floats
-from phantom.measure.pulse.beats.defects import LONGEST_INTERVAL
 from phantom.measure.pulse.beats.train import among_beats
 from phantom.measure.pulse.trace import Trace
 from phantom.numerics.series import Indices, Mask
 
-# The marks that need the top of the pulse; the others need only its foot.
-SHAPE_MARKS = ("peak", "notch", "systolic", "mean", "augmentation_index", "form_factor", "area")
+TIME_MARKS = ("foot", "foot_second_derivative", "peak", "notch")
+SHAPE_RATIOS = ("augmentation_index", "form_factor", "area")
+LEVELS = ("systolic", "diastolic", "mean")
+_LONGEST_CYCLE = 4.5  # s
 _EJECTION = (0.18, 0.5)  # s from the foot, within which the notch falls
 
 
@@ -130,7 +131,7 @@ def _cycle_moments(wave: Trace, troughs: Indices) -> tuple[Floats, Floats]:
     mean, spread = np.full((2, len(troughs)), np.nan)
     if len(troughs) > 1:
         length = np.diff(troughs)
-        whole = (troughs[:-1] >= 0) & (length > 0) & (length < wave.samples(LONGEST_INTERVAL))
+        whole = (troughs[:-1] >= 0) & (length > 0) & (length < wave.samples(_LONGEST_CYCLE))
         centre = np.nanmean(wave.values)
         edges = np.maximum.accumulate(np.maximum(troughs, 0))
         sums = (np.add.reduceat((wave.values - centre) ** power, edges)[:-1] for power in (1, 2))

@@ -1,52 +1,127 @@
 """What every beat detector returns, and the judgements that they share."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
 
 import numpy as np
-from scipy.ndimage import median_filter
+from scipy.ndimage import convolve1d, median_filter, percentile_filter
 
 from models.checks import Floats
-from phantom.measure.pulse.beats.defects import LONGEST_INTERVAL, Stretch, touches
+from phantom.measure.pulse.beats.defects import Stretch, touches
+from phantom.measure.pulse.beats.periods import Periodic
 from phantom.measure.pulse.trace import Trace
-from phantom.numerics.series import Mask, runs
+from phantom.numerics.series import Indices, Mask, runs
 
 GOOD_QUALITY = 0.8  # correlation with the mean beat (Steffensen 2023)
+LONGEST_PAUSE = 6.5  # s; a longer silence is more likely a sensor that has come off
+_USUAL_LONGEST = 2.5  # s between beats at human rates; a longer wait is a pause or a stretch without beats
 _BLOCK = 2.0  # s; holds a beat at any rate above 30 a minute
 _BEATS_A_TEMPLATE = 100
 
 
 @dataclass(frozen=True)
 class Train:
-    """One channel's beats.
+    """One channel's beats, with a value a beat in each array.
 
-    `time` [s] is each beat's steadiest mark, and `quality` its correlation with the mean beat. `marks` holds
-    further times and measures, a value a beat, NaN where unknown. `trace` is the signal as it was analysed:
-    upright, even if it came `inverted`.
+    `time` [s] is each beat's steadiest mark, and `quality` its correlation with the mean beat. `certain` beats
+    are no artefacts, though they may be ectopic. A beat is `after_silence` if nothing since the last one could
+    be a missed beat. `marks` holds further times and measures, NaN where unknown.
+
+    `trace` is the signal as it was analysed: upright, even if it came `inverted`. `defects` are its gaps, flat
+    and clipped stretches, and `periodic` the windows in which it repeats.
     """
 
     trace: Trace
     time: Floats
     quality: Floats
-    clipped: Mask
-    stretches: list[Stretch]
-    inverted: bool = False
+    certain: Mask
+    after_silence: Mask
     marks: dict[str, Floats] = field(default_factory=dict)
+    inverted: bool = False
+    defects: list[Stretch] = field(default_factory=list)
+    periodic: list[Periodic] = field(default_factory=list)
 
     @property
     def good(self) -> Mask:
         return self.quality > GOOD_QUALITY
 
     @property
+    def clipped(self) -> Mask:
+        return self.marks["clipped"] > 0
+
+    @cached_property
+    def _waits(self) -> tuple[Floats, Floats, Floats]:
+        """The time [s] since the beat before; the usual one nearby; the longest that is no pause."""
+        waits = np.diff(self.time, prepend=np.nan)[: len(self.time)]
+        usual = np.append(np.nan, running_median(waits[1:], 9))[: len(waits)]
+        return waits, usual, np.clip(1.6 * usual, np.minimum(_USUAL_LONGEST, 8 * usual), LONGEST_PAUSE)
+
+    @cached_property
     def intervals(self) -> Floats:
         """The time [s] since the beat before; NaN where a beat between them could have gone unseen."""
-        before = np.append(np.nan, self.time)[:-1]
-        broken = touches(self.stretches, ("gap", "flat"), before, self.time)
-        return np.where(broken | (self.time - before > LONGEST_INTERVAL), np.nan, self.time - before)
+        waits, usual, longest = self._waits
+        pause = self.after_silence & (waits <= np.minimum(LONGEST_PAUSE, 12 * usual))
+        broken = touches(self.defects, ("gap", "flat"), self.time - waits, self.time)
+        return np.where(~broken & (pause | (waits <= longest)), waits, np.nan)
 
     @property
     def good_intervals(self) -> Floats:
         """The intervals with a good beat at both ends, and NaN for the others."""
         return np.where(self.good & np.roll(self.good, 1), self.intervals, np.nan)
+
+    @property
+    def certain_intervals(self) -> Floats:
+        """The intervals with a certain beat at both ends and no room for a missed one, and NaN for the others."""
+        waits, usual, _ = self._waits
+        whole = self.after_silence | (waits < 1.6 * usual)
+        return np.where(self.certain & np.roll(self.certain, 1) & whole, self.intervals, np.nan)
+
+    @cached_property
+    def stretches(self) -> list[Stretch]:
+        """The defects, the pauses, and the stretches of valid signal that go too long without a beat."""
+        waits, _, longest = self._waits
+        pauses = self.time[self.intervals > longest], waits[self.intervals > longest]
+        found = [
+            Stretch("pause", float(stop - wait), float(stop)) for stop, wait in zip(*pauses, strict=True)
+        ]
+        at_ends = np.nanmax(longest, initial=_USUAL_LONGEST)
+        for start, stop in self.trace.time_at(runs(np.isfinite(self.trace.values))):
+            first, last = np.searchsorted(self.time, [start, stop])
+            edges = np.concatenate([[start], self.time[first:last], [stop]])
+            empty = np.diff(edges) > at_ends
+            empty[1:-1] = np.isnan(self.intervals[first + 1 : last])
+            found += [
+                Stretch("beatless", *edges[index : index + 2].tolist()) for index in np.flatnonzero(empty)
+            ]
+        return self.defects + found
+
+    def slowed(self, factor: float, times: tuple[str, ...]) -> Self:
+        """The beats on the clock of `Trace.slowed`. `times` names the marks that are times."""
+        marks = {name: values * factor if name in times else values for name, values in self.marks.items()}
+        return replace(self, trace=self.trace.slowed(factor), time=self.time * factor, marks=marks)
+
+    def overlaid(self, other: "Train", part: Periodic) -> Self:
+        """These beats, with those of `other` in their place for as long as the latter keep to the part's period."""
+        cycles = running_median(other.time[2:] - other.time[:-2], 3) / part.period
+        steady = (cycles > 0.7) & (cycles < 2.8)  # two intervals make one period in alternans
+        if not steady.any():
+            return self
+        first, last = np.flatnonzero(steady)[[0, -1]] + [0, 2]
+        margin = 0.7 * part.period
+        before, after = np.searchsorted(self.time, [other.time[first] - margin, other.time[last] + margin])
+
+        def join(own: np.ndarray, new: np.ndarray) -> np.ndarray:
+            return np.concatenate([own[:before], new[first : last + 1], own[after:]])
+
+        return replace(
+            self,
+            time=join(self.time, other.time),
+            quality=join(self.quality, other.quality),
+            certain=join(self.certain, other.certain),
+            after_silence=join(self.after_silence, other.after_silence),
+            marks={name: join(values, other.marks[name]) for name, values in self.marks.items()},
+        )
 
 
 def blocks(trace: Trace) -> Floats:
@@ -57,12 +132,65 @@ def blocks(trace: Trace) -> Floats:
 
 
 def usual_peak(trace: Trace, times: Floats) -> Floats:
-    """The height that the trace's peaks usually reach near each time. An artefact does not raise it."""
+    """The height that the trace's peaks usually reach near each time.
+
+    An artefact does not raise it, and a pause or a very slow rate lowers it by half at most.
+    """
     heights = blocks(trace).max(axis=1)
     live = np.flatnonzero(heights > 0)
     if not len(live):
         return np.full(len(times), np.inf)
-    return np.interp(times, trace.start + _BLOCK * (live + 0.5), running_median(heights[live], 5))
+    heights = heights[live]
+    wider = percentile_filter(heights, 60, 15, mode="mirror") if len(live) > 15 else np.quantile(heights, 0.6)
+    usual = np.maximum(running_median(heights, 5), 0.5 * wider)
+    return np.interp(times, trace.start + _BLOCK * (live + 0.5), usual)
+
+
+def follows_silence(activity: Trace, beats: Indices, margins: tuple[float, float], share: float) -> Mask:
+    """Whether `activity` has stayed under `share` of its height at a beat and at the one before.
+
+    `margins` [s] after the first beat and before the second belong to those beats.
+    """
+    starts, stops = beats[:-1] + activity.samples(margins[0]), beats[1:] - activity.samples(margins[1])
+    silent = np.ones(len(beats), bool)
+    roomy = np.flatnonzero(stops > starts)
+    if len(roomy):
+        bounds = np.column_stack([starts[roomy], stops[roomy]]).ravel()
+        heights = activity.values[beats]
+        loudest = np.maximum.reduceat(activity.values, bounds)[::2]
+        silent[roomy + 1] = loudest < share * np.minimum(heights[roomy], heights[roomy + 1])
+    return silent
+
+
+def certain_beats(time: Floats, quality: Floats, rows: Floats, clear: Mask) -> Mask:
+    """Which candidates are beats beyond doubt: the good ones, and the odd ones that behave as ectopic beats do.
+
+    An odd beat qualifies if it takes the place of a usual one between good neighbours. Failing that, its `rows`
+    of signal must recur, or it must stand `clear` of the noise without splitting an interval. Artefacts come in
+    crowds and some pass by chance, so no beat is certain near several candidates that fail.
+    """
+    good = quality > GOOD_QUALITY
+    between_good = np.flatnonzero(good[1:] & good[:-1])
+    in_place = np.ones(len(time), bool)
+    if len(between_good):
+        usual = np.interp(time, time[between_good], running_median(np.diff(time)[between_good], 15))
+        in_place[1:-1] = time[2:] - time[:-2] > 1.3 * usual[1:-1]
+    lone = in_place & np.roll(good, 1) & np.roll(good, -1)
+    likely = good | lone | (clear & in_place)
+    likely[~good] |= _recurring(rows[~good])
+    doubtful_nearby = convolve1d(1 * ~likely, np.ones(7, int), mode="constant")
+    return doubtful_nearby <= 1 * (good | lone)
+
+
+def _recurring(rows: Floats) -> Mask:
+    """Whether each row has a near copy among the eight on either side, as an ectopic beat has and noise has not."""
+    unit = _standardized(rows, np.isfinite(rows))
+    found = np.zeros(len(rows), bool)
+    for shift in range(1, 9):
+        alike = np.sum(unit[shift:] * unit[:-shift], axis=1) > 0.95
+        found[shift:] |= alike
+        found[:-shift] |= alike
+    return found
 
 
 def running_median(values: Floats, size: int) -> Floats:

@@ -7,6 +7,7 @@ from scipy.signal import find_peaks
 
 from models.checks import Floats
 from phantom.measure.pulse.trace import Trace
+from phantom.numerics.series import Mask
 
 BANDS = {"bcg": (1.0, 20.0), "scg": (5.0, 40.0)}  # Hz
 # Where the BCG's J wave and the SCG's opening peak lie [s], after an R peak and around a pulse's foot.
@@ -15,6 +16,7 @@ AROUND_FOOT = {"bcg": (-0.2, 0.2), "scg": (-0.35, 0.0)}
 AROUND_ITSELF = (-0.03, 0.03)
 FEWEST_BEATS = 5
 LEAST_AGREEMENT = 0.6
+_NEXT_WAVE = 0.025  # s; ensembles whose peaks lie further apart, with none between, peak on different waves
 _NEIGHBOUR_REACH = 0.15  # s from J to I or K
 
 
@@ -54,6 +56,13 @@ def wave_lags(mean: Trace, window: tuple[float, float]) -> tuple[float, float, f
     troughs = troughs[np.abs(troughs - top) < mean.samples(_NEIGHBOUR_REACH)]
     before, after = mean.vertex(troughs[troughs < top]), mean.vertex(troughs[troughs > top])
     return max(before, default=np.nan), float(mean.vertex(top)), min(after, default=np.nan)
+
+
+def waves_peaked_on(lags: Floats) -> list[Mask]:
+    """The beats grouped by the wave on which their ensembles peak, the largest group first."""
+    levels = np.unique(lags[np.isfinite(lags)])
+    groups = np.split(levels, np.flatnonzero(np.diff(levels) > _NEXT_WAVE) + 1)
+    return sorted((np.isin(lags, group) for group in groups), key=np.sum, reverse=True)
 
 
 def windowed_waves(signal: Trace, references: Floats, window: tuple[float, float], span: float) -> Floats:

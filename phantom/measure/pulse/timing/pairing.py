@@ -1,4 +1,4 @@
-"""Which mark on one channel belongs to which beat on another."""
+"""Which mark on one channel belongs to which beat on another, and the typical delay between them."""
 
 import numpy as np
 from scipy.stats import t as student
@@ -6,9 +6,10 @@ from scipy.stats import trim_mean
 
 from models.checks import Floats
 from phantom.core.results import Estimate
-from phantom.numerics.series import Indices
+from phantom.numerics.series import Indices, Mask
 
 _TOLERANCE = 0.15  # s either side of the usual delay
+_LARGEST_CHANGE = 0.025  # s, between valid transit times, by Seeberg's rules
 _WIDEST_SCATTER = 0.04  # s, as a median deviation; marks that wander more do not follow the beats
 
 
@@ -53,6 +54,14 @@ def _nearest(times: Floats, wanted: Floats) -> Indices:
 def taken(values: Floats, index: Indices) -> Floats:
     """The values at the indices that `pair` gave, and NaN for -1."""
     return np.append(values, np.nan)[index]
+
+
+def valid_transits(transit: Floats, limits: tuple[float, float]) -> Mask:
+    """Whether each transit time [s] lies within `limits`, and within 25 ms of the last one that did."""
+    inside = np.flatnonzero((transit >= limits[0]) & (transit <= limits[1]))
+    valid = np.zeros(len(transit), bool)
+    valid[inside] = np.abs(np.diff(transit[inside], prepend=transit[inside[:1]])) <= _LARGEST_CHANGE
+    return valid
 
 
 def typical(values: Floats) -> Estimate | None:

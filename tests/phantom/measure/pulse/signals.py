@@ -22,6 +22,10 @@ def beat_times(duration, period=0.83, seed=0):
     return times[times < duration - 0.8]
 
 
+def bump(time, centre, width):
+    return np.exp(-(((time - centre) / width) ** 2) / 2)
+
+
 def pulses(time, onsets, heights=1.0, dicrotic=0.15):
     """A raised-cosine rise, a slow fall and a dicrotic wave."""
     lag = time[:, None] - onsets

@@ -10,7 +10,17 @@ from phantom.measure.pulse.beats.pulses import find_pulses
 from phantom.measure.pulse.beats.waveform import typical_beat
 from phantom.measure.pulse.trace import Trace
 from phantom.numerics.filters import band_pass, low_pass
-from tests.phantom.measure.pulse.signals import FOOT, RISE, beat_times, clock, ecg, noise, pulse_trace, pulses
+from tests.phantom.measure.pulse.signals import (
+    FOOT,
+    RISE,
+    beat_times,
+    bump,
+    clock,
+    ecg,
+    noise,
+    pulse_trace,
+    pulses,
+)
 
 
 def kinds(train):
@@ -109,12 +119,30 @@ class TestDefects:
         assert len(find(Trace(colour(noise(self.time, 1)), 125.0)).time) == 0
 
 
-def test_a_clipped_pulse_keeps_its_foot_and_loses_its_shape():
+@pytest.mark.parametrize(("low", "high", "slack"), [(-1, 0.85, 0.004), (-1, 0.5, 0.005), (0.1, 0.7, 0.012)])
+def test_a_clipped_pulse_keeps_its_times_and_loses_its_shape(low, high, slack):
     trace, onsets = pulse_trace()
-    train = find_pulses(trace.holding(np.minimum(trace.values, 0.85)))
+    train = find_pulses(trace.holding(np.clip(trace.values, low, high)))
     assert train.clipped.all()
     assert np.isnan(train.marks["systolic"]).all()
-    assert train.marks["foot"] == pytest.approx(onsets + FOOT, abs=0.004)
+    assert np.isnan(train.marks["diastolic"][1:]).all() == (low > 0)
+    assert train.marks["foot"] == pytest.approx(onsets + FOOT, abs=slack)
+    assert train.marks["peak"] == pytest.approx(onsets + RISE, abs=0.06)
+
+
+def test_a_clipped_r_peak_keeps_its_time():
+    time, peaks = clock(30, 500), beat_times(30)
+    train = find_r_peaks(Trace(np.minimum(ecg(time, peaks) + noise(time, 0.01), 0.35), 500.0))
+    assert train.clipped.all()
+    assert train.time == pytest.approx(peaks, abs=0.002)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_narrow_pulse_that_undershoots_is_turned_only_if_it_points_down(sign):
+    time = clock(30, 125)
+    lag = time[:, None] - beat_times(30, 1.0)
+    wave = (bump(lag, 0, 0.05) - 0.35 * bump(lag, 0.13, 0.07)).sum(axis=1)
+    assert find_pulses(Trace(sign * wave + noise(time, 0.01), 125.0)).inverted == (sign < 0)
 
 
 def test_coarse_rounding_is_not_clipping():

@@ -6,6 +6,7 @@ import pytest
 
 from phantom.io.recordings.read import ReadOptions, read_recording
 from phantom.measure.pulse.analysis import analyse_pulse
+from phantom.measure.pulse.sensors.array import choose_channels
 from phantom.numerics.filters import band_pass
 
 
@@ -33,6 +34,33 @@ def test_pulses_pair_with_r_peaks(real_data, record, beats, pressures, to_steepe
     assert 15 < to_steepest - abp["arrival_time_ms"] < 50
     assert abp["paired_beats"] >= 0.97 * beats
     assert np.nanmax(np.abs(arrival - np.nanmedian(arrival))) < 0.1
+
+
+def test_hard_ecgs_get_the_labelled_rate_and_no_wrong_rhythm(real_data):
+    for row in pd.read_csv(real_data("ecg-mitdb/truth.csv")).itertuples():
+        found = analyse(real_data(f"ecg-mitdb/{row.record}.hea")).summary()
+        minute = row.record.endswith("60s")
+        slack = 0.02 if minute else 1.1 / row.beats  # a strip may lose one beat
+        assert found["heart_rate_bpm"] == pytest.approx(row.heart_rate_bpm, rel=slack), row.record
+        assert found["fibrillation"] in ([bool(row.af)] if minute else [True, None]), row.record
+
+
+def test_an_ecg_under_electrode_movement_gets_a_rate_only_where_it_is_clear(real_data):
+    recording = read_recording(real_data("ecg-noise/118e06.csv"), ReadOptions(maps=("ecg=1",), rate=360))
+    labels = np.loadtxt(real_data("ecg-noise/118e06_ann.csv")) / 360
+    assert analyse_pulse(recording).summary()["heart_rate_bpm"] is None
+    clear = analyse_pulse(recording.sel(time=slice(55))).summary()
+    assert clear["heart_rate_bpm"] == pytest.approx(60 / np.diff(labels[labels < 55]).mean(), rel=0.02)
+
+
+def test_an_upright_ppg_that_undershoots_is_left_upright_and_kept(real_data):
+    recording = read_recording(
+        real_data("ppg-heartpy/data2.csv"), ReadOptions(maps=("time=timer:ms", "ppg=hr"))
+    )
+    assert not analyse_pulse(recording).inverted
+    choice = choose_channels(recording)
+    assert np.isfinite(choice.combined.between(64, None).values).mean() > 0.9
+    assert np.isnan(choice.combined.between(0, 35).values).all()
 
 
 def test_an_ectopic_beat_without_a_pulse_is_flagged(real_data):

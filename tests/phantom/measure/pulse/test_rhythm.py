@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
 
+from phantom.measure.pulse.beats.ecg import find_r_peaks
 from phantom.measure.pulse.beats.pulses import find_pulses
 from phantom.measure.pulse.rhythm import autocorrelation_area, judge_intervals, judge_rhythm
 from phantom.measure.pulse.trace import Trace
 from phantom.numerics.filters import band_pass
-from tests.phantom.measure.pulse.signals import beat_times, clock, noise, pulses
+from tests.phantom.measure.pulse.signals import beat_times, bump, clock, ecg, noise, pulses
 
 
 def judge(intervals):
@@ -52,6 +53,25 @@ class TestVerdict:
 def test_too_few_beats_give_no_verdict():
     assert judge(np.random.default_rng(0).lognormal(-0.4, 0.25, 18)).fibrillation is None
     assert judge([0.8] * 5).fibrillation is None
+
+
+def test_a_short_strip_of_fibrillation_is_seldom_cleared_and_an_even_one_is():
+    rng = np.random.default_rng(0)
+    verdicts = [judge(rng.lognormal(-0.4, 0.15, 13)).fibrillation for _ in range(200)]
+    assert verdicts.count(False) <= 2
+    assert judge(sinus(rng)[:13]).fibrillation is False
+
+
+@pytest.mark.parametrize(
+    ("p_wave", "spread", "verdict"), [(0.12, 0.1, False), (0.0, 0.1, True), (0.12, 0.3, None)]
+)
+def test_uneven_beats_with_p_waves_are_not_fibrillation(p_wave, spread, verdict):
+    time, peaks = clock(60, 250), np.cumsum(np.random.default_rng(0).lognormal(-0.1, spread, 70))
+    atria = p_wave * bump(time[:, None] - peaks, -0.16, 0.025).sum(axis=1)
+    atria += (0.12 - p_wave) * np.sin(2 * np.pi * 6.3 * time) / 3
+    rhythm = judge_rhythm(find_r_peaks(Trace(ecg(time, peaks) + atria + noise(time, 0.02), 250.0)))
+    assert rhythm.irregularity > 0.06
+    assert rhythm.fibrillation is verdict
 
 
 def test_an_episode_shows_in_the_share():

@@ -3,15 +3,26 @@ import pytest
 from scipy import signal
 
 from phantom.io.recordings.channels import make_recording
-from phantom.measure.pulse.sensors.array import choose_channels, default_classifier, simulated_windows
+from phantom.io.recordings.read import read_recording
+from phantom.measure.pulse.sensors.array import choose_channels
 from phantom.measure.pulse.sensors.chain import characterize_chain
 from phantom.numerics.filters import band_pass
 from tests.phantom.measure.pulse.signals import beat_times, clock, noise, pulses
 
 
-def test_the_classifier_holds_on_people_that_it_was_not_fitted_to():
-    features, good = simulated_windows(25, seed=99)
-    assert np.mean((default_classifier().chance(features) > 0.5) == good) > 0.85
+def test_clean_channels_of_an_unfamiliar_shape_are_good(hard_input):
+    found = choose_channels(read_recording(hard_input("logs/ppg_array.csv"))).summary()
+    assert (found["good_channels"], found["covered_percent"]) == (["ppg1", "ppg4"], 100)
+
+
+def test_a_symmetric_pulse_and_its_inverse_do_not_cancel():
+    time = clock(30, 100)
+    wave = np.sin(2 * np.pi * 1.2 * time)
+    choice = choose_channels(
+        make_recording(time, {"a": wave + noise(time, 0.01), "b": noise(time, 0.1, 2) - wave})
+    )
+    assert choice.inverted == ["b"]
+    assert np.corrcoef(choice.combined.values, wave)[0, 1] > 0.99
 
 
 def test_good_channels_are_chosen_and_their_sum_beats_any_one():

@@ -1,5 +1,3 @@
-import contextlib
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -10,8 +8,7 @@ from phantom.io.recordings.channels import make_recording
 from phantom.measure.pulse.analysis import analyse_pulse
 from phantom.measure.pulse.options import PulseOptions
 from phantom.measure.pulse.timing.impedance import find_ejections
-from phantom.measure.pulse.timing.pairing import pair, typical
-from phantom.measure.pulse.timing.transit import valid_transits
+from phantom.measure.pulse.timing.pairing import pair, typical, valid_transits
 from phantom.measure.pulse.trace import Trace
 from tests.phantom.measure.pulse.signals import beat_times, clock, noise, person, pulses
 
@@ -121,6 +118,32 @@ def test_noise_on_the_chest_channels_gives_no_intervals():
     assert found["channels"]["scg"]["r_to_opening_ms"] is None
 
 
+@pytest.mark.parametrize(("switch", "expected"), [(40, None), (20, 135)])
+def test_an_scg_that_peaks_on_two_waves_never_gives_their_mean(switch, expected):
+    recording, peaks = person(80 if expected is None else 100, rate=250.0)
+    lag = recording["time"].values[:, None] - peaks
+    waves = [
+        np.exp(-(((lag - at) / 0.025) ** 2)) * np.cos(2 * np.pi * 20 * (lag - at)) for at in (0.046, 0.135)
+    ]
+    early = np.where(peaks < switch, 1.0, 0.6)
+    recording["scg"] = ("time", (early * waves[0] + (1.6 - early) * waves[1]).sum(axis=1))
+    found = summary(recording)
+    assert found["channels"]["scg"]["r_to_opening_ms"] == pytest.approx(expected, abs=2)
+    assert any("two different waves, at 46 and 135 ms" in text for text in found["warnings"]) == (
+        not expected
+    )
+
+
+def test_clipped_tops_leave_the_arrival_time_and_clipped_feet_make_it_unknown():
+    recording, _ = person(size=0.005)
+    assert summary(recording.assign(ppg=recording.ppg.clip(None, 0.6)))["arrival_time_ms"] == pytest.approx(
+        200, abs=3
+    )
+    found = summary(recording.assign(ppg=recording.ppg.clip(0.25, None)))
+    assert found["arrival_time_ms"] is None
+    assert any("feet of ppg are clipped" in text for text in found["warnings"])
+
+
 def test_wave_speed_between_two_sites():
     time, onsets = clock(30, 300), beat_times(30)
     recording = make_recording(time, {"a": pulses(time, onsets), "b": 5 * pulses(time, onsets + 0.0125)})
@@ -162,8 +185,19 @@ def test_any_mix_of_short_and_damaged_channels_gives_a_result_or_a_reason(names,
     recording = with_chest(rate=250.0)[0][sorted(names)].isel(time=slice(length))
     for (start, count, value), name in zip(damage, sorted(names) * 4, strict=False):
         recording[name].values[start : start + count] = value
-    with contextlib.suppress(InputError):
-        analysis = analyse_pulse(recording)
-        found = analysis.summary()
-        assert found["beats"] == analysis.beats.sizes["time"] <= length / 150
-        assert found["heart_rate_bpm"] is not None or any("heart rate" in text for text in found["warnings"])
+    spans = [
+        np.ptp(np.flatnonzero(np.isfinite(recording[name].values)) if recording[name].count() else 0)
+        for name in names
+    ]
+    if max(spans) < 250:  # no channel has a second of signal left
+        with pytest.raises(InputError, match=r"needs 1 s|fewer than 8"):
+            analyse_pulse(recording)
+        return
+    analysis = analyse_pulse(recording)
+    found = analysis.summary()
+    assert found["beats"] == analysis.beats.sizes["time"] <= length / 150
+    if found["heart_rate_bpm"] is None:
+        assert any("heart rate is unknown" in text for text in found["warnings"])
+        assert damage or length < 1000 or not {"ecg", "ppg"} & names
+    else:
+        assert found["heart_rate_bpm"] == pytest.approx(60 / 0.83, rel=0.05)

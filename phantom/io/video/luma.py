@@ -28,7 +28,7 @@ class Brightness:
     def frames(self, footage: Footage) -> Iterator[Frame]:
         """Every frame as one channel, in stored units."""
         if self.from_decoder and isinstance(footage, Video):
-            return footage.frames(luma=True)
+            return _on_one_thread(footage.frames(luma=True))
         return (frame._replace(image=self.mix(frame.image)) for frame in footage.frames())
 
     def mix(self, colour: Image) -> Image:
@@ -47,6 +47,16 @@ class Brightness:
     def levels(self, stored: Image) -> Image:
         """Stored values as floats from 0 to 255."""
         return stored.astype(np.float32) * np.float32(self.gain) + np.float32(self.offset)
+
+
+def _on_one_thread(frames: Iterator[Frame]) -> Iterator[Frame]:
+    """While the frames are read, OpenCV's own threads are off: the decoder needs the cores, and the work is small."""
+    threads = cv2.getNumThreads()
+    cv2.setNumThreads(1)
+    try:
+        yield from frames
+    finally:
+        cv2.setNumThreads(threads)
 
 
 def brightness_of(footage: Footage) -> Brightness:

@@ -18,7 +18,7 @@ from phantom.measure.camera.template import SideTemplate, aligned, first_places
 LEAST_SEEN = 0.3  # share of the strips that must show both sides
 _MOST_STRIPS = 32
 _TRIES = 5  # places across the picture, in each frame in which the tube is lost
-_SAMPLES = 300_000  # pixels read from a frame, whatever its size
+_SAMPLES = 200_000  # pixels read from a frame, whatever its size
 _INWARD = np.array([1.0, -1.0])[:, None]  # the direction across, from each side into the tube
 
 

@@ -71,6 +71,10 @@ class Follower:
             blobs = self._blobs(
                 picture, self._search.fresh_light(picture, clutter, self._whole), [usual, self._whole]
             )
+        if len(blobs) == 1:  # the survey may have seen only part of the spot's travel
+            at, (low, high) = np.array([blobs[0][1].real, blobs[0][1].imag]), self._usual_zone
+            margin = 10 * self._width
+            self._usual_zone = np.array([np.minimum(low, at - margin), np.maximum(high, at + margin)])
         (left, top), (right, bottom) = self._usual_zone.tolist()
         home = all(left < place.real < right and top < place.imag < bottom for _, place in blobs)
         self._in_zone = len(blobs) if home else 0

@@ -47,7 +47,7 @@ def heart_rate(beats: xr.Dataset) -> float | None:
     if not len(intervals):
         return None
     usual = np.percentile(intervals, 50, method="lower")
-    return 1 / float(intervals[abs(intervals / usual - 1) < 0.5].mean())  # a missed beat doubles one
+    return 1 / float(intervals[abs(intervals / usual - 1) < 0.35].mean())  # a jolt or a missed beat spoils one
 
 
 def _extremes(pulse: Floats, rate: float, least: float) -> tuple[Indices, Indices]:

@@ -47,7 +47,8 @@ def heart_rate(beats: xr.Dataset) -> float | None:
     if not len(intervals):
         return None
     usual = np.percentile(intervals, 50, method="lower")
-    return 1 / float(intervals[abs(intervals / usual - 1) < 0.35].mean())  # a jolt or a missed beat spoils one
+    # A jolt or a missed beat spoils an interval.
+    return 1 / float(intervals[abs(intervals / usual - 1) < 0.35].mean())
 
 
 def _extremes(pulse: Floats, rate: float, least: float) -> tuple[Indices, Indices]:

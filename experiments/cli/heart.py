@@ -34,7 +34,11 @@ def read_together(logs: Sequence[Path], reading: ReadOptions) -> list["xr.Datase
 
 
 def check_outputs(
-    inputs: Sequence[Path], *, tables: Sequence[Path | None] = (), plot: Path | None = None
+    inputs: Sequence[Path],
+    *,
+    tables: Sequence[Path | None] = (),
+    plot: Path | None = None,
+    others: Sequence[Path | None] = (),
 ) -> None:
     """Refuse, before any work or writing, an output that has the wrong suffix or would replace another file in use."""
     from phantom.io.recordings.write import check_output
@@ -44,7 +48,7 @@ def check_outputs(
         check_output(table)
     check_picture(plot)
     taken = {file.resolve() for source in inputs for file in files_of(source)}
-    for output in filter(None, [*tables, plot]):
+    for output in filter(None, [*tables, plot, *others]):
         if output.resolve() in taken or output.is_dir():
             raise InputError(f"{output} is an input, a folder or another output; choose another name")
         taken.add(output.resolve())

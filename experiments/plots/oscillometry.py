@@ -52,7 +52,8 @@ def _title(result: Oscillometry) -> str:
         return textwrap.fill(f"No reading. {result.warnings[-1]}", 100)
     level = " at heart level" if result.to_heart_level else ""
     pressures = f"{summary['sbp_mmhg']:.0f}/{summary['dbp_mmhg']:.0f} mmHg{level}"
-    return f"{pressures}, {summary['heart_rate_bpm']:.0f} beats a minute, by the {result.method} method"
+    method = f"{'calibrated ' * bool(result.calibration)}{result.method}"
+    return f"{pressures}, {summary['heart_rate_bpm']:.0f} beats a minute, by the {method} method"
 
 
 def _beats(axes: Axes, places: np.ndarray, pulses: Pulses) -> None:
@@ -84,8 +85,10 @@ def _envelopes(axes: Axes, result: Oscillometry, pulses: Pulses) -> None:
         if np.isfinite(value):
             axes.axvline(value / MMHG, color=colour, linewidth=1, label=f"{name} {value / MMHG:.0f}")
     if result.fit:
-        for estimate, colour in ((result.fit.systolic, RED), (result.fit.diastolic, GREEN)):
-            axes.axvspan(estimate.low / MMHG, estimate.high / MMHG, color=colour, alpha=0.15, linewidth=0)
+        fitted = (result.fit.systolic, result.fit.diastolic)
+        for estimate, value, colour in zip(fitted, result.reading or (), (RED, GREEN), strict=False):
+            low, high = (bound + value - estimate.value for bound in estimate[1:])
+            axes.axvspan(low / MMHG, high / MMHG, color=colour, alpha=0.15, linewidth=0)
     axes.set_ylim(0, min(axes.get_ylim()[1], 2 * pulses.envelope.heights.max() / MMHG))
     axes.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
 

@@ -16,9 +16,12 @@ def command(
     log: Annotated[Path, typer.Argument(help="A log with a cuff's pressure, and perhaps a ppg channel.")],
     reading: ReadOptions,
     method: Annotated[
-        Literal["ratio", "slope", "kaisti", "model"],
-        typer.Option(case_sensitive=False, help="model also gives stiffness and intervals."),
-    ] = "ratio",
+        Literal["ratio", "slope", "kaisti", "model"] | None,
+        typer.Option(case_sensitive=False, help="model also gives stiffness and intervals. [default: ratio]"),
+    ] = None,
+    calibration: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="This cuff's, from `phantom validate --fit`.")
+    ] = None,
     envelope: Annotated[
         Literal["beats", "hilbert"] | None, typer.Option(help="[default: hilbert for kaisti, else beats]")
     ] = None,
@@ -51,10 +54,11 @@ def command(
         stiffness_index=stiffness_index,
         height=height,
         ramp=ramp,
+        calibration=calibration,
     )
     if plot:
         from experiments.plots.oscillometry import oscillometry_figure
         from experiments.plots.style import save_figure
 
-        save_figure(oscillometry_figure(result), plot, inputs=[log])
+        save_figure(oscillometry_figure(result), plot, inputs=[log, *filter(None, [calibration])])
     emit(result.summary(), as_json)

@@ -11,9 +11,11 @@ from models.checks import Floats, between
 from models.constants import MMHG
 from models.hydrostatics import hydrostatic_pressure
 from phantom.core.errors import InputError
+from phantom.core.files import PathLike
 from phantom.io.recordings.channels import channel_series
 from phantom.measure.cuff import rules
 from phantom.measure.cuff.beats import find_upstrokes
+from phantom.measure.cuff.calibration import CuffCalibration
 from phantom.measure.cuff.envelope import Envelope, NoReading, hilbert_envelope
 from phantom.measure.cuff.fit import fit_model
 from phantom.measure.cuff.optical import compare_light
@@ -28,7 +30,12 @@ LONGEST_RECORDING = 3600.0  # s
 _HIGHEST_CUFF = 500 * MMHG
 _SMALLEST_PULSE = 0.02 * MMHG
 _FEWEST_BETWEEN = 3  # beats from diastolic to systolic pressure
-_UNEVEN, _POOR_FIT, _HIGH_FLOOR = 0.08, 0.04, 0.1  # shares of the largest pulse
+_UNEVEN, _POOR_FIT = 0.08, 0.04  # shares of the largest pulse
+UNCALIBRATED = (
+    "The reading is not calibrated for this cuff. On two real cuffs the default ratios had a bias of up to 5.5 mmHg "
+    "in systolic pressure, and of -8.2 and +6.8 mmHg in diastolic; expect as much{}. "
+    "`phantom validate TABLE --fit FILE` makes a calibration."
+)
 
 
 @dataclass(frozen=True)
@@ -63,22 +70,62 @@ class _Rule:
 def analyse_cuff(
     recording: xr.Dataset,
     *,
-    method: str = "ratio",
+    method: str | None = None,
     envelope: str | None = None,
     systolic_ratio: float | None = None,
     diastolic_ratio: float | None = None,
     stiffness_index: float | None = None,
     height: float = 0.0,
     ramp: int | None = None,
+    calibration: PathLike | CuffCalibration | None = None,
 ) -> Oscillometry:
     """Blood pressure from the `pressure` channel of a recording, and from its `ppg` channel if it has one.
 
-    `method` is `ratio` (which takes the two ratios), `slope`, `kaisti` (which takes a `stiffness_index`) or
-    `model`. `envelope` is `beats`, or `hilbert`, the default for `kaisti`. `height` [m] is the cuff's above
-    the heart. Of several ramps with a pulse, `ramp` picks one, counted from 1; by default, that with most beats.
-    What cannot be determined is None, and the result's warnings say why.
+    Parameters
+    ----------
+    recording : xarray.Dataset
+        A cuff's gauge `pressure` [Pa] against `time` [s], with a slow rise or fall in it.
+    method : {"ratio", "slope", "kaisti", "model"}, optional
+        How the pressures are read from the pulse heights. By default the calibration's, or else `ratio`.
+    envelope : {"beats", "hilbert"}, optional
+        How the heights are smoothed. By default `hilbert` for `kaisti`, and else `beats`.
+    systolic_ratio, diastolic_ratio : float, optional
+        For `ratio`: shares of the envelope's maximum, in place of 0.52 and 0.84.
+    stiffness_index : float, optional
+        For `kaisti`: the person's arterial stiffness index, near 0.03.
+    height : float
+        The cuff's height above the heart [m]. Readings are brought to heart level.
+    ramp : int, optional
+        Which of several ramps with a pulse, counted from 1. By default that with most beats.
+    calibration : path, optional
+        A file from `phantom validate --fit`, made with the same cuff.
+
+    Returns
+    -------
+    Oscillometry
+        Its `summary()` has the readings in mmHg. What cannot be determined is None, and `warnings` says why.
+
+    Raises
+    ------
+    InputError
+        If the recording has no usable pressure, or the options contradict each other.
+
+    Examples
+    --------
+    >>> from phantom.twin.cuff.simulate import simulate_cuff
+    >>> found = analyse_cuff(simulate_cuff(rate=100).recording, method="model").summary()
+    >>> print(f"{found['sbp_mmhg']:.0f}/{found['dbp_mmhg']:.0f}")
+    120/80
     """
+    if calibration is not None and not isinstance(calibration, CuffCalibration):
+        calibration = CuffCalibration.load(calibration)
+    method = method or (calibration.method if calibration else "ratio")
     rule = _checked_rule(method, envelope, (systolic_ratio, diastolic_ratio), stiffness_index)
+    if calibration and rule != _checked_rule(calibration.method, None, (None, None), None):
+        raise InputError(
+            f"the calibration is for the {calibration.method} method with its default settings; leave out the "
+            "method, envelope, ratios and stiffness index"
+        )
     time, pressure = _cuff_pressure(recording)
     grid = time[0] + np.arange(int((time[-1] - time[0]) * RATE) + 1) / RATE
     smallest = max(_SMALLEST_PULSE, _resolution(pressure))
@@ -94,6 +141,7 @@ def analyse_cuff(
         if "ppg" in recording:
             _read_light(result, recording, chosen, pulses, rule)
         _read_pressure(result, chosen, pulses, rule)
+        _calibrate(result, calibration)
     except NoReading as reason:
         result.warnings.append(str(reason))
     return result
@@ -198,11 +246,25 @@ def _read_pressure(result: Oscillometry, ramp: Ramp, pulses: Pulses, rule: _Rule
         result.warnings.append(
             "The mean pressure is unknown, since too few large beats are whole from foot to foot."
         )
-    if fit.misfit > _POOR_FIT or fit.floor > _HIGH_FLOOR:
+    if fit.arm:
         result.warnings.append(
-            f"The model fits poorly: heights are {fit.misfit:.0%} off it, and {fit.floor:.0%} of the pulse is left "
-            "above systolic pressure. The intervals may be too narrow; on real arms, prefer the ratio method."
+            "A pulse is left above systolic pressure, as on a real arm. There the model is rough, leans on the "
+            "fixed ratios, and is no better than they are."
         )
+    elif fit.misfit > _POOR_FIT:
+        result.warnings.append(
+            f"The model fits poorly: heights are {fit.misfit:.0%} off it, so the intervals may be too narrow."
+        )
+
+
+def _calibrate(result: Oscillometry, calibration: CuffCalibration | None) -> None:
+    if calibration is None:
+        result.warnings.append(UNCALIBRATED.format("" if result.method == "ratio" else " or more on an arm"))
+    elif reading := result.reading:
+        result.calibration, result.uncalibrated, result.reading = calibration, reading, None
+        result.reading = calibration.correct(reading, result.envelope)
+        if missing := [name for name in ("sbp", "dbp") if getattr(calibration, name) is None]:
+            result.warnings.append(f"The calibration has no correction for {' or '.join(missing)}.")
 
 
 def _read_light(result: Oscillometry, recording: xr.Dataset, ramp: Ramp, pulses: Pulses, rule: _Rule) -> None:

@@ -16,6 +16,8 @@ from phantom.io.recordings.channels import error_code_warnings
 from phantom.io.recordings.options import ColumnMap
 from phantom.io.recordings.read import ReadOptions, read_recording, read_table
 from phantom.measure.cuff.analysis import analyse_cuff
+from phantom.measure.cuff.calibration import CuffCalibration
+from phantom.measure.cuff.envelope import Envelope
 
 PRESSURES = ("sbp", "dbp", "map")
 _LABELS = ("subject", "file")
@@ -34,12 +36,13 @@ _SUMMARIES = ("total", "sum", "mean", "average", "median")
 
 @dataclass
 class Pairs:
-    """Pressures [Pa] by name, a row a pair, and the logs that the measured ones came from, if any."""
+    """Pressures [Pa] by name, a row a pair, and any logs and envelopes that the measured ones came from."""
 
     reference: dict[str, Floats] = field(default_factory=dict)
     measured: dict[str, Floats] = field(default_factory=dict)
     subjects: list[str] | None = None
     logs: list[Path] = field(default_factory=list)
+    envelopes: list[Envelope | None] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
 
@@ -48,11 +51,14 @@ def read_pairs(
     options: ReadOptions | None = None,
     *,
     method: str | None = None,
+    calibration: CuffCalibration | None = None,
+    fitting: bool = False,
     progress: Callable[[float], None] | None = None,
 ) -> Pairs:
     """Read pairs such as `sbp` and `reference_sbp`, or a `file` column with references, by oscillometry `method`.
 
-    Maps and scales that name these columns apply to the table, and all others to the logs.
+    Maps and scales that name these columns apply to the table, and all others to the logs. For `fitting`
+    a calibration, a table of pairs may name the `method` behind its readings.
     """
     for_table, for_logs = _split(options or ReadOptions())
     labels = {found.channel: found for found in for_table.column_maps() if found.channel in _LABELS}
@@ -69,9 +75,9 @@ def read_pairs(
         pairs.subjects = _subjects(columns["subject"], source)
     paired = [name for name in PRESSURES if name in values and f"reference_{name}" in values]
     if paired:
-        if method or for_logs.maps or for_logs.scales or for_logs.rate:
+        if (method and not fitting) or calibration or for_logs.maps or for_logs.scales or for_logs.rate:
             raise InputError(
-                f"{source} holds both sides of each pair, so it takes no --method or --rate, "
+                f"{source} holds both sides of each pair, so it takes no --method, --calibration or --rate, "
                 f"and --map and --scale must name one of {', '.join(_ROLES)}"
             )
         pairs.reference = {name: values[f"reference_{name}"] for name in paired}
@@ -82,7 +88,7 @@ def read_pairs(
     elif "file" in columns and values:
         pairs.reference = {role[-3:]: column for role, column in values.items()}
         pairs.logs = [Path(source).parent / str(name).replace("\\", "/") for name in columns["file"].values]
-        _measure(pairs, for_logs, method or "ratio", progress)
+        _measure(pairs, for_logs, method, calibration, progress)
     else:
         raise InputError(
             f"{source} needs the columns sbp and reference_sbp (or dbp, or map), or file and a reference; name them "
@@ -159,18 +165,26 @@ def _subjects(column: xr.DataArray, source: PathLike) -> list[str]:
 
 
 def _measure(
-    pairs: Pairs, options: ReadOptions, method: str, progress: Callable[[float], None] | None
+    pairs: Pairs,
+    options: ReadOptions,
+    method: str | None,
+    calibration: CuffCalibration | None,
+    progress: Callable[[float], None] | None,
 ) -> None:
     summaries = []
     for done, log in enumerate(pairs.logs):
         recording = read_recording(log, options)
         pairs.warnings += error_code_warnings(recording)
         try:
-            summaries.append(
-                analyse_cuff(recording.drop_vars("ppg", errors="ignore"), method=method).summary()
+            result = analyse_cuff(
+                recording[["pressure"]] if "pressure" in recording else recording,
+                method=method,
+                calibration=calibration,
             )
         except InputError as error:
             raise InputError(f"{log}: {error}") from None
+        summaries.append(result.summary())
+        pairs.envelopes.append(result.envelope)
         if summaries[-1]["sbp_mmhg"] is None:
             pairs.warnings.append(f"{log.name} gives no reading. {summaries[-1]['warnings'][-1]}")
         if progress:

@@ -8,6 +8,7 @@ import numpy as np
 from models.checks import Floats
 from models.constants import MMHG
 from phantom.core.results import Estimate, Result, entries
+from phantom.measure.cuff.calibration import CuffCalibration
 from phantom.measure.cuff.envelope import Envelope
 from phantom.measure.cuff.fit import ModelFit
 from phantom.measure.cuff.optical import OpticalChannel
@@ -33,6 +34,8 @@ class Oscillometry(Result):
     pulses: Pulses | None = None
     envelope: Envelope | None = None
     reading: BloodPressure | None = None
+    calibration: CuffCalibration | None = None
+    uncalibrated: BloodPressure | None = None
     fit: ModelFit | None = None
     optical: OpticalChannel | None = None
     optical_envelope: Envelope | None = None
@@ -46,6 +49,7 @@ class Oscillometry(Result):
             **(self._fitted() if self.method == "model" else self._pressures(self.reading)),
             "heart_rate_bpm": pulses and pulses.heart_rate * 60,
             "method": self.method,
+            "calibration": self.calibration and self._calibration_summary(self.calibration),
             "beats": int(pulses.kept.sum()) if pulses else 0,
             "largest_pulse_mmhg": pulses and float(pulses.envelope.heights.max()) / MMHG,
             "irregularity_percent": pulses and pulses.irregularity * 100,
@@ -59,15 +63,26 @@ class Oscillometry(Result):
         if reading is None:
             return dict.fromkeys(_KEYS)
         return {
-            key: float(value + self.to_heart_level) / MMHG for key, value in zip(_KEYS, reading, strict=True)
+            key: float(value + self.to_heart_level) / MMHG if np.isfinite(value) else None
+            for key, value in zip(_KEYS, reading, strict=True)
         }
 
     def _fitted(self) -> dict[str, Any]:
-        estimates = (self.fit.systolic, self.fit.diastolic, self.fit.mean) if self.fit else (None,) * 3
+        fit = self.fit
         summary: dict[str, Any] = {}
-        for key, estimate in zip(_KEYS, estimates, strict=True):
-            summary |= entries(key, estimate and Estimate(*np.add(estimate, self.to_heart_level)), 1 / MMHG)
+        estimates = (fit.systolic, fit.diastolic, fit.mean) if fit and self.reading else (None,) * 3
+        for key, estimate, value in zip(_KEYS, estimates, self.reading or (np.nan,) * 3, strict=True):
+            moved = estimate and Estimate(*np.add(estimate, value - estimate.value + self.to_heart_level))
+            summary |= entries(key, moved, 1 / MMHG)
         return summary
+
+    def _calibration_summary(self, calibration: CuffCalibration) -> dict[str, Any]:
+        corrections = {"sbp": calibration.sbp, "dbp": calibration.dbp, "map": calibration.map}
+        return {
+            "people": calibration.people,
+            **{f"{name}_sd_mmhg": each.sd / MMHG for name, each in corrections.items() if each and each.sd},
+            "uncalibrated": self._pressures(self.uncalibrated),
+        }
 
     def _optical_summary(self, optical: OpticalChannel) -> dict[str, Any]:
         return {
@@ -96,6 +111,7 @@ def _ramp_summary(ramp: Ramp) -> dict[str, Any]:
 
 def _artery_summary(fit: ModelFit) -> dict[str, Any]:
     return {
+        "law": fit.law,
         **entries("stiffness", fit.stiffness),
         **entries("a_per_mmhg", fit.collapse, MMHG),
         **entries("b_per_mmhg", fit.distension, MMHG),

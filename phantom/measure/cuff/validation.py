@@ -97,9 +97,31 @@ def validate(
     *,
     subjects: ArrayLike | None = None,
 ) -> Validation:
-    """Score readings [Pa], given by name (`sbp`, `dbp`, `map`). NaN is a reading that was not given.
+    """Score paired blood-pressure readings by Bland-Altman, the AAMI limits and the BHS grades.
 
-    `subjects` names the person of each row; without it, every row counts as another person.
+    Parameters
+    ----------
+    reference, measured : mapping of str to array_like
+        Readings [Pa] under the names `sbp`, `dbp` or `map`, one a row. NaN is a reading that was not given.
+    subjects : array_like, optional
+        The person of each row. Without it, every row counts as another person.
+
+    Returns
+    -------
+    Validation
+        Its `summary()` has each pressure's figures in mmHg, as measured less reference.
+
+    Raises
+    ------
+    InputError
+        If the lists differ in length, or no pressure has three whole pairs.
+
+    Examples
+    --------
+    >>> reference = np.array([110.0, 120, 135]) * MMHG
+    >>> found = validate({"sbp": reference}, {"sbp": reference + np.array([1, 2, 6]) * MMHG}).summary()["sbp"]
+    >>> print(f"{found['bias_mmhg']:.1f} +- {found['sd_mmhg']:.1f}")
+    3.0 +- 2.6
     """
     if set(reference) != set(measured):
         raise InputError("the reference and the measured readings must name the same pressures")

@@ -48,6 +48,31 @@ def test_a_list_of_logs_is_validated(cli, tmp_path):
     assert "DBP" in (tmp_path / "pairs.svg").read_text()
 
 
+def test_a_calibration_is_fitted_saved_and_applied(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    lines = ["file,sbp,dbp,subject"]
+    for sbp in (110, 125, 140, 155):  # the references are 9 over and 7 under the artery's pressures
+        write_recording(deflation(sbp, sbp - 40, seed=sbp), f"{sbp}.csv")
+        lines += [f"{sbp}.csv,{sbp + 9},{sbp - 47},P{sbp}"] * (sbp < 150)
+    Path("truth.csv").write_text("\n".join(lines))
+    fitted = cli("validate", "truth.csv", "--fit", "cuff.json", "--json").json
+    assert [fitted[name]["within_aami_limits"] for name in ("sbp", "dbp")] == [True, True]
+    assert fitted["uncalibrated"]["dbp"]["within_aami_limits"] is False
+    before = cli("oscillometry", "155.csv", "--json").json
+    after = cli("oscillometry", "155.csv", "--calibration", "cuff.json", "--plot", "a.svg", "--json").json
+    assert [after["sbp_mmhg"], after["dbp_mmhg"]] == pytest.approx([164, 108], abs=1)
+    assert after["calibration"]["uncalibrated"]["sbp_mmhg"] == before["sbp_mmhg"]
+    assert "-8.2 and +6.8" in before["warnings"][-1]
+    assert after["warnings"] == []
+    again = cli("validate", "truth.csv", "--calibration", "cuff.json", "--json").json
+    assert again["dbp"]["bias_mmhg"] == pytest.approx(0, abs=1e-6)
+    assert "is an input" in cli("validate", "truth.csv", "--fit", "truth.csv").refusal
+    assert "no cuff calibration" in cli("oscillometry", "155.csv", "--calibration", "truth.csv").refusal
+    words = "oscillometry", "155.csv", "--calibration", "cuff.json"
+    assert "for the ratio method" in cli(*words, "--method", "slope").refusal
+    assert "default settings" in cli(*words, "--systolic-ratio", 0.5).refusal
+
+
 @pytest.mark.parametrize(
     ("words", "message"),
     [

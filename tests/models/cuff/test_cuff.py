@@ -8,6 +8,7 @@ from models.checks import DomainError
 from models.constants import MMHG
 from models.cuff.babbs import BabbsArtery, three_harmonic_pulse
 from models.cuff.chamber import chamber_pressure, pulse_height
+from models.cuff.laws import arctangent_volume, logistic_volume, tube_volume
 from models.cuff.optical import transmitted_light
 
 PRESSURES = {"systolic": 120 * MMHG, "diastolic": 80 * MMHG}
@@ -74,3 +75,16 @@ def test_twice_the_blood_squares_the_light():
     once, twice = transmitted_light([1e-8, 2e-8], absorption=3e7)
     assert twice == pytest.approx(once**2)
     assert twice < once < 1
+
+
+@pytest.mark.parametrize(
+    ("law", "squeezed", "distended"),
+    [
+        (arctangent_volume, 1 - 2 / np.pi * np.arctan(np.pi / 2), 1 + 8 / np.pi * np.arctan(np.pi / 8)),
+        (logistic_volume, 1 - 0.761594, 1 + 4 * 0.244919),
+        (tube_volume, 1 / np.e, 1.25),
+    ],
+)
+def test_the_other_laws_by_hand(law, squeezed, distended):
+    artery = BabbsArtery(rest_volume=2.0, collapse=0.1, distension=0.025)
+    assert law(artery, np.array([-10, 0, 10])) / 2 == pytest.approx([squeezed, 1, distended], rel=1e-5)

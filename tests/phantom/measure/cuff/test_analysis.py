@@ -8,10 +8,11 @@ from scipy.signal import lfilter
 
 from models.constants import MMHG
 from phantom.core.errors import InputError
+from phantom.description.schema import load_phantom
 from phantom.io.recordings.channels import make_recording
 from phantom.io.recordings.read import read_recording
 from phantom.measure.cuff.analysis import METHODS, analyse_cuff
-from phantom.twin.cuff.simulate import FINGER_CUSHION, simulate_cuff
+from phantom.twin.cuff.simulate import FINGER_CUSHION, phantom_artery, simulate_cuff
 from phantom.twin.cuff.subject import CuffSubject
 from phantom.twin.cuff.sweep import Sweep
 from tests.support.cuff import REAL_SETS, deflation, random_cases
@@ -51,6 +52,40 @@ def test_model_gives_the_true_mean_and_follows_the_breath():
     found = read(deflation(breathing=3, feedback=True, noise=0.01), method="model")
     assert [*pair(found), found["map_mmhg"]] == pytest.approx([120, 80, 100], abs=1)
     assert found["artery"]["misfit_percent"] < 1
+
+
+@pytest.mark.parametrize(
+    ("artery", "law"),
+    [
+        (lambda pressure: 1.2e-6 * (0.5 + np.arctan(pressure / MMHG / 15) / np.pi), "arctangent"),
+        (lambda pressure: 1e-6 / (1 + np.exp(-pressure / MMHG / 9)), "logistic"),
+        (phantom_artery(load_phantom("wrist"), rate=100, collapse=0.11 / MMHG), "tube"),
+    ],
+    ids=["arctangent", "logistic", "phantom"],
+)
+def test_model_reads_other_tube_laws(artery, law):
+    found = read(simulate_cuff(artery=artery, rate=100).recording[["pressure"]], method="model")
+    assert pair(found) == pytest.approx([120, 80], abs=2)
+    assert found["artery"]["law"] == law
+
+
+def test_model_follows_a_fibrillating_heart():
+    errors = []
+    for seed in range(20, 26):
+        case = simulate_cuff(CuffSubject(rhythm="fibrillation"), rate=100, seed=seed)
+        errors.append(pair(read(case.recording[["pressure"]], method="model")) - pair(case.truth))
+    assert (np.sqrt(np.mean(np.square(errors), axis=0)) < 3).all()
+
+
+def test_model_answers_on_real_arms_with_intervals_that_hold(real_data):
+    held = []
+    for row in pd.read_csv(real_data("cuff-omron/truth.csv"))[::2].itertuples():
+        found = read(
+            read_recording(real_data(f"cuff-omron/{row.file}"), REAL_SETS["cuff-omron"]), method="model"
+        )
+        low, high = found["sbp_mmhg_ci95"] or (0, 0)
+        held.append(low < row.sbp < high and high - low < 35)
+    assert np.mean(held) > 0.75
 
 
 def test_narrow_pulses_are_not_taken_for_spikes():

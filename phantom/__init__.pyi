@@ -16,6 +16,12 @@ from .io.recordings.read import read_blocks as read_blocks
 from .io.recordings.read import read_recording as read_recording
 from .io.recordings.write import write_recording as write_recording
 from .io.scans.scan import ScanOptions as ScanOptions
+from .measure.acoustics.bench import measure_audio_chain as measure_audio_chain
+from .measure.acoustics.echo import measure_echo as measure_echo
+from .measure.acoustics.events import find_sound_events as find_sound_events
+from .measure.acoustics.states import SoundClassifier as SoundClassifier
+from .measure.acoustics.states import train_states as train_states
+from .measure.acoustics.sweep import write_sweep as write_sweep
 from .measure.camera.measure import measure_tube as measure_tube
 from .measure.camera.scale import TubeOptions as TubeOptions
 from .measure.cuff.analysis import analyse_cuff as analyse_cuff

@@ -1,5 +1,6 @@
 """The entry point: finds the command, runs it, and turns failures into one line and an exit status."""
 
+import atexit
 import gc
 import importlib
 import pkgutil
@@ -11,16 +12,14 @@ from typing import Annotated, Any
 import typer
 
 from experiments.cli import commands, simulate
+from experiments.cli.help import Command, Group
+from experiments.cli.output import logged_notes
 from instruments.errors import InstrumentError
 from phantom.core.errors import InputError
-from phantom.core.results import printable
+from phantom.core.layout import printable
 
 BAD_INPUT, INSTRUMENT_FAULT, INTERRUPTED = 2, 3, 130
-_PLAIN: dict[str, Any] = {
-    "add_completion": False,
-    "rich_markup_mode": None,
-    "pretty_exceptions_enable": False,
-}
+_PLAIN: dict[str, Any] = {"cls": Group, "rich_markup_mode": None, "pretty_exceptions_enable": False}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -29,14 +28,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if words in ([], ["simulate"]):
         words.append("--help")
     if arguments is None:
-        gc.set_threshold(
-            100_000
-        )  # imports and figures make many objects that all stay, so frequent sweeps only cost
+        # Imports and figures make many objects that all stay, so sweeps only cost, the one at exit too.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a legacy console cannot show every unit or file name
     try:
-        status = build_app(words)(words, prog_name="phantom", standalone_mode=False)
+        with logged_notes():
+            status = build_app(words)(words, prog_name="phantom", standalone_mode=False)
     except InstrumentError as error:
         return _fail(str(error), INSTRUMENT_FAULT)
     except OSError as error:
@@ -57,7 +57,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def build_app(words: list[str]) -> typer.Typer:
     """The command that `words` name, or all of them where they name none."""
-    app = typer.Typer(context_settings={"help_option_names": ["-h", "--help"]}, **_PLAIN)
+    # Completion asks with no words, so it sees every command. It costs time, which a named command is spared.
+    settings = {"help_option_names": ["-h", "--help"], "max_content_width": 110}
+    app = typer.Typer(context_settings=settings, add_completion=words[0].startswith("-"), **_PLAIN)
     app.callback()(_top_level)
     kinds = typer.Typer(help=simulate.__doc__, **_PLAIN)
     if words[0] != "simulate" and _add_commands(app, commands, words[0]):
@@ -73,7 +75,7 @@ def _add_commands(app: typer.Typer, package: ModuleType, wanted: str) -> bool:
         module.name.replace("_", "-"): module.name for module in pkgutil.iter_modules(package.__path__)
     }
     for name in [wanted] if wanted in modules else modules:
-        app.command(name)(importlib.import_module(f"{package.__name__}.{modules[name]}").command)
+        app.command(name, cls=Command)(importlib.import_module(f"{package.__name__}.{modules[name]}").command)
     return wanted in modules
 
 

@@ -12,7 +12,7 @@ from phantom.core.units import parse_quantity
 def quantity(unit: str, help: str, *names: str) -> Any:
     """An option that takes '6.2mm' and yields SI: `Annotated[float | None, quantity("mm", "...")]`.
 
-    A bare number is in `unit`. A default given as a float is SI; give text to have the help show it.
+    A bare number is in `unit`. A default given as a float is SI, and the help shows it in `unit`.
     """
 
     def parse(text: str | float) -> float:
@@ -21,7 +21,9 @@ def quantity(unit: str, help: str, *names: str) -> Any:
         except InputError as error:
             raise typer.BadParameter(str(error)) from None
 
-    return typer.Option(*names, parser=parse, metavar=unit, help=help)
+    option = typer.Option(*names, parser=parse, metavar=unit, help=help)
+    option.unit = unit
+    return option
 
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]

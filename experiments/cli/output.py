@@ -1,28 +1,63 @@
 """Results on standard output; progress and messages on standard error."""
 
+import logging
+import shutil
 import sys
-from collections.abc import Callable, Iterator
+import textwrap
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from phantom.core.files import to_json
-from phantom.core.results import printable, summary_text
+from phantom.core.layout import WIDTH, printable, summary_text, warning_lines
+from phantom.core.notices import routine
 
 
 def emit(summary: dict[str, Any], as_json: bool) -> None:
-    """Print a command's result, as JSON or as a table."""
+    """Print a command's result, as JSON or as a grouped summary."""
     summary = {**summary, "warnings": list(summary.get("warnings", ()))}
     if as_json:
         print(to_json(summary))
         return
-    print(summary_text({**summary, "warnings": ()}), flush=True)
-    for warning in summary["warnings"]:
-        say(f"warning: {warning}")
+    print(summary_text({**summary, "warnings": ()}, _width()), flush=True)
+    if summary["warnings"] and sys.stderr.isatty():
+        say("")
+    warn(summary["warnings"])
+
+
+def warn(warnings: Iterable[str]) -> None:
+    """Print warnings, the worst first and routine notes last. Only a terminal has them wrapped."""
+    for line in warning_lines(warnings):
+        if sys.stderr.isatty():
+            line = textwrap.fill(
+                line, _width(), subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
+            )
+        print(line, file=sys.stderr)
 
 
 def say(message: str) -> None:
     """Tell the user something that is not the result."""
     print(printable(message), file=sys.stderr)
+
+
+def _width() -> int:
+    return min(max(shutil.get_terminal_size((WIDTH, 24)).columns - 1, 50), WIDTH)
+
+
+class _NoteHandler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        warn([routine(record.getMessage())])
+
+
+@contextmanager
+def logged_notes() -> Iterator[None]:
+    """Print what the library logs, such as that it kept a replaced file, as routine notes."""
+    logger, handler = logging.getLogger("phantom"), _NoteHandler(logging.WARNING)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
 
 
 @contextmanager

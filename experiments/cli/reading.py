@@ -59,6 +59,11 @@ _COIL_OPTIONS = {
 }
 
 
+for _heading, _options in (("Reading a table", _TABLE_OPTIONS), ("Reading an LDC's codes", _COIL_OPTIONS)):
+    for _option in _options.values():
+        _option.__metadata__[0].rich_help_panel = _heading
+
+
 def reads_tables(command: Command) -> Command:
     """Replace the command's parameter `reading: ReadOptions` with --map, --scale, --rate and the text options."""
     return _with_options(command, _TABLE_OPTIONS)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from experiments.cli.output import emit, say
+from experiments.cli.output import emit, say, warn
 from instruments.errors import InstrumentError
 from phantom.core.errors import InputError
 from phantom.core.units import display_unit, from_si
@@ -93,8 +93,7 @@ class _StatusLine:
         if time.monotonic() < self._due:
             return
         with suppress(OSError):  # a lost display is no reason to lose the run
-            for warning in () if self._due else self._warnings:
-                say(f"warning: {warning}")
+            warn(() if self._due else self._warnings)
             self._due = time.monotonic() + (0.2 if self._terminal else LOG_INTERVAL)
             if self._terminal:
                 width = shutil.get_terminal_size().columns - 1

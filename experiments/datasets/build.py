@@ -15,6 +15,7 @@ from experiments.datasets.workers import run_cases
 from models.checks import DomainError
 from phantom.core.errors import InputError
 from phantom.core.files import PathLike, check_folder, to_json, write_json
+from phantom.core.notices import routine
 from phantom.core.results import Result
 from phantom.core.version import VERSION
 
@@ -40,7 +41,7 @@ class DataSet(Result):
             else []
         )
         if list(self.splits) == ["all"]:
-            warnings.append("All cases share one phantom, so they cannot be split.")
+            warnings.append(routine("All cases share one phantom, so they cannot be split."))
         index = str(self.folder / "index.csv")
         return {
             "cases": self.cases,

@@ -8,6 +8,7 @@ from instruments.generators.dialect import Dialect, load_dialect
 from instruments.rig.schema import Rig
 from models.constants import MMHG
 from phantom.core.errors import InputError
+from phantom.core.notices import routine
 from phantom.core.results import Result
 from phantom.core.steps import Step
 
@@ -48,7 +49,9 @@ def check_protocol(protocol: Protocol, rig: Rig) -> RunPlan:
     routes: list[Route] = []
     warnings = []
     if "pressure" not in rig.limits.model_fields_set:
-        warnings.append(f"The rig sets no pressure limit, so {rig.limits.pressure / MMHG:g} mmHg applies.")
+        warnings.append(
+            routine(f"The rig sets no pressure limit, so {rig.limits.pressure / MMHG:g} mmHg applies.")
+        )
     if rig.pump and rig.bmp388 and rig.bmp388.role is None and not _has_logged_pressure(rig):
         warnings.append(
             'The BMP388 is taken as the gauge. Give it role = "gauge", or role = "thermometer" if it lies in the room.'

@@ -15,6 +15,7 @@ from phantom.characterization.series.timeseries import TimeSeries
 from phantom.characterization.sources import Input, name_of
 from phantom.core.clocks import Clock
 from phantom.core.errors import InputError
+from phantom.core.notices import warnings_of
 from phantom.core.results import Result
 from phantom.core.units import display_unit, from_si
 from phantom.io.recordings.channels import SI_UNITS, has_clock, require_clock
@@ -85,7 +86,7 @@ def compare(
             f"{unit or 'no unit'} in {name}" for unit, name in zip(units, names, strict=True)
         )
         raise InputError(f"{channel} has {found}: give the unit with --map {channel}=COLUMN:UNIT")
-    warnings = [line for each in (first, second) for line in each.attrs.get("warnings", "").splitlines()]
+    warnings = [line for each in (first, second) for line in warnings_of(each.attrs)]
     warnings += ["Neither table has a time, so their rows were paired in order."] * (not has_clock(first))
     ours, theirs = (_series(each, channel, name) for each, name in zip((first, second), names, strict=True))
     dated = second.attrs.get("time_origin_s", np.nan) - first.attrs.get("time_origin_s", np.nan)

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from models.checks import Floats
+from phantom.characterization.brief import brief
 from phantom.characterization.findings import Findings
 from phantom.characterization.fitted_phantom import fitted_phantom
 from phantom.characterization.model.calibration import Calibration
@@ -17,7 +18,8 @@ from phantom.characterization.paper import solenoid_estimate
 from phantom.characterization.sensing import within
 from phantom.characterization.summary import summarize
 from phantom.core.files import PathLike, whole_folder, write_json
-from phantom.core.results import Result, summary_text
+from phantom.core.notices import warning_attrs
+from phantom.core.results import Result
 from phantom.io.recordings.channels import NO_CLOCK, SI_UNITS, make_recording
 from phantom.io.recordings.write import write_recording
 
@@ -63,8 +65,8 @@ class Characterization(Result):
         }
         return brief | {"warnings": self.summary()["warnings"]}
 
-    def __str__(self) -> str:
-        return summary_text(self.digest())
+    def _brief(self) -> dict[str, Any]:
+        return brief(self.summary())
 
     @cached_property
     def _summary(self) -> dict[str, Any]:
@@ -102,7 +104,7 @@ class Characterization(Result):
         attrs: dict[str, Any] = {
             "source": "characterize",
             "surface": found.surface,
-            "warnings": "\n".join(self.summary()["warnings"]),
+            **warning_attrs(self.summary()["warnings"]),
         }
         units = {"flags": "1", "solenoid_diameter": "m", f"{found.size_name}_sd": "m"}
         if not found.log.timed:

@@ -1,7 +1,9 @@
-"""Writing files whole or not at all, and never over an input."""
+"""Writing files whole or not at all, never over an input, and without losing a file that people edit."""
 
 import hashlib
+import itertools
 import json
+import logging
 import math
 import os
 import shutil
@@ -14,15 +16,21 @@ from typing import Any
 from phantom.core.errors import InputError
 
 PathLike = str | os.PathLike[str]
+_LOG = logging.getLogger(__name__)
 
 
 @contextmanager
-def whole_file(path: PathLike, *, inputs: Iterable[PathLike] = ()) -> Iterator[Path]:
-    """Yield a scratch path of the same name, which replaces `path` once the block succeeds."""
+def whole_file(path: PathLike, *, inputs: Iterable[PathLike] = (), keep_old: bool = False) -> Iterator[Path]:
+    """Yield a scratch path of the same name, which replaces `path` once the block succeeds.
+
+    `keep_old` keeps the replaced file whatever its name, as `whole_folder` does for settings files.
+    """
     target = Path(path)
     _check_target(target, list(inputs))
     with whole_folder(target.parent) as scratch:
         yield scratch / target.name
+        if keep_old and not _is_settings(target):
+            _keep_old(target, scratch / target.name)
 
 
 @contextmanager
@@ -32,6 +40,7 @@ def whole_folder(
     """Yield a scratch folder whose files move into `path` once the block succeeds. Other files there stay.
 
     `synthetic` files replace only an earlier simulation, known by its truth, and never a measurement.
+    A TOML file or `calibration.json` that changes is first copied to a name such as `phantom.old-1.toml`.
     """
     folder = Path(path)
     scratch = Path(tempfile.mkdtemp(prefix=".partial-", dir=check_folder(folder)))
@@ -45,10 +54,31 @@ def whole_folder(
         if synthetic and taken and not any("truth" in target.name for target in taken):
             raise InputError(f"{taken[0]} exists and is not from a simulation; choose another folder")
         for file, target in moves.items():
+            if _is_settings(target):
+                _keep_old(target, file)
+        for file, target in moves.items():
             target.parent.mkdir(parents=True, exist_ok=True)
             file.replace(target)
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _is_settings(path: Path) -> bool:
+    return path.suffix.lower() == ".toml" or path.name == "calibration.json"
+
+
+def _keep_old(old: Path, new: Path) -> None:
+    """Copy `old` to the first free numbered name, unless `new` or an earlier copy holds the same."""
+    if not old.is_file() or old.read_bytes() == new.read_bytes():
+        return
+    for number in itertools.count(1):
+        copy = old.with_name(f"{old.stem}.old-{number}{old.suffix}")
+        if not os.path.lexists(copy):
+            shutil.copy2(old, copy)
+            break
+        if copy.is_file() and copy.read_bytes() == old.read_bytes():
+            break
+    _LOG.warning("%s was replaced; the old one is kept as %s.", old, copy.name)
 
 
 def check_folder(path: PathLike) -> Path:
@@ -84,9 +114,9 @@ def to_json(content: Any) -> str:
     return json.dumps(_plain(content), indent=2, allow_nan=False)
 
 
-def write_json(content: Any, path: PathLike) -> None:
+def write_json(content: Any, path: PathLike, *, keep_old: bool = False) -> None:
     """Write `to_json(content)`, whole or not at all."""
-    with whole_file(path) as scratch:
+    with whole_file(path, keep_old=keep_old) as scratch:
         scratch.write_text(to_json(content) + "\n", encoding="utf-8")
 
 

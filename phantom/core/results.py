@@ -1,10 +1,10 @@
 """What every result shares: intervals, warnings, and a summary that prints well."""
 
-import html
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
 from typing import Any, NamedTuple
+
+from phantom.core.layout import summary_html, summary_text
 
 
 class Estimate(NamedTuple):
@@ -24,48 +24,21 @@ def entries(key: str, estimate: Estimate | None, scale: float = 1.0) -> dict[str
 
 
 class Result(ABC):
-    """A result that prints as a table in a terminal and in a notebook."""
+    """A result that prints as a grouped summary in a terminal and in a notebook."""
 
     @abstractmethod
     def summary(self) -> dict[str, Any]:
         """What `--json` prints: keys end in their unit, unknown is None, and `warnings` says why."""
 
+    def _brief(self) -> dict[str, Any]:
+        """What is printed, where that is less than the summary."""
+        return self.summary()
+
     def __str__(self) -> str:
-        return summary_text(self.summary())
+        return summary_text(self._brief())
 
     def _repr_html_(self) -> str:
-        summary = self.summary()
-        rows = [*summary_rows(summary), *(("warning", text) for text in summary.get("warnings", ()))]
-        cells = (f"<tr><th>{html.escape(key)}</th><td>{html.escape(text)}</td></tr>" for key, text in rows)
-        return f"<table>{''.join(cells)}</table>"
-
-
-def summary_text(summary: dict[str, Any]) -> str:
-    """A summary as aligned lines, with its warnings last."""
-    rows = list(summary_rows(summary))
-    width = max((len(key) for key, _ in rows), default=0)
-    lines = [f"{key:<{width}}  {text}" for key, text in rows]
-    lines += [f"warning: {text}" for text in summary.get("warnings", ())]
-    return "\n".join(printable(line) for line in lines)
-
-
-def printable(text: str) -> str:
-    """One line without control characters, which a terminal would act on."""
-    return "".join(character if character.isprintable() else " " for character in text)
-
-
-def summary_rows(summary: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
-    """Flatten a summary into dotted keys and readable values, each with its interval."""
-    for key, value in summary.items():
-        if key == "warnings" or key.endswith("_ci95"):
-            continue
-        if isinstance(value, dict):
-            yield from summary_rows(value, f"{prefix}{key}.")
-        elif isinstance(value, list) and value and isinstance(value[0], dict):
-            for index, item in enumerate(value):
-                yield from summary_rows(item, f"{prefix}{key}[{index}].")
-        else:
-            yield prefix + key, readable(value, summary.get(f"{key}_ci95"))
+        return summary_html(self._brief())
 
 
 def readable(value: Any, interval: list[float] | None = None) -> str:
@@ -74,7 +47,7 @@ def readable(value: Any, interval: list[float] | None = None) -> str:
         return "unknown"
     if isinstance(value, list | tuple):
         return ", ".join(readable(item) for item in value) or "none"
-    if interval and interval[1] > interval[0]:
+    if interval and interval[1] - interval[0] > 1e-6 * min(abs(value), 1):
         places = min(max(0, 1 - math.floor(math.log10(interval[1] - interval[0]))), 9)
         return f"{value:.{places}f} (95 %: {interval[0]:.{places}f} to {interval[1]:.{places}f})"
     return f"{value:.6g}" if isinstance(value, float) else str(value)

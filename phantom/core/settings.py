@@ -99,7 +99,7 @@ class SettingsFile(TomlTable):
 
     def save(self, path: PathLike) -> None:
         """Write a TOML file that `load` reads back."""
-        with whole_file(path) as scratch:
+        with whole_file(path, keep_old=True) as scratch:
             content = self.model_dump(mode="json", exclude_none=True, by_alias=True)
             scratch.write_text(tomli_w.dumps(content), encoding="utf-8")
 

@@ -9,6 +9,7 @@ import xarray as xr
 from models.checks import Floats, positive
 from phantom.core.errors import InputError
 from phantom.core.files import PathLike
+from phantom.core.notices import warnings_of
 from phantom.io.recordings.read import ReadOptions, read_table
 
 _NAMES = {
@@ -62,7 +63,7 @@ def read_tensile(
     ([0.0, 0.5], [0.0, 32000.0])
     """
     table = read_table(source, options)
-    warnings = table.attrs["warnings"].splitlines()
+    warnings = warnings_of(table.attrs)
     columns = f"Its columns are: {table.attrs['columns']}."
     strain_column, stress_column = _column(table, "strain", "stretch"), _column(table, "stress")
     if (

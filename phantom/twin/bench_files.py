@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from phantom.core.files import PathLike, whole_folder, write_json
+from phantom.core.notices import routine
 from phantom.io.recordings.write import write_recording
 from phantom.twin.bench import Bench
 from phantom.twin.readout import LDC_CLOCK
@@ -30,4 +31,4 @@ def reading_hint(bench: Bench) -> list[str]:
     options = f"--capacitance {bench.phantom.tank.capacitance * 1e12:g}pF"
     if bench.conditions.readout == "code":
         options += f" --clock {LDC_CLOCK / 1e6:g}MHz --input-divider 1 --reference-divider 1"
-    return [] if bench.conditions.readout == "inductance" else [f"Read log.csv with {options}."]
+    return [] if bench.conditions.readout == "inductance" else [routine(f"Read log.csv with {options}.")]

@@ -92,6 +92,7 @@ def command(
 ) -> None:
     """Calibrate the sensor, remove its drift, fit the wall, and write a report."""
     from experiments.report.characterization import write_report
+    from phantom.characterization.brief import brief
     from phantom.characterization.pipeline import characterize
     from phantom.core.files import check_folder
     from phantom.io.scans.scan import ScanOptions
@@ -144,5 +145,5 @@ def command(
             progress=show,
         )
     report = write_report(result, out) if out else None
-    emit(result.summary() if as_json else result.digest(), as_json)
+    emit(result.summary() if as_json else brief(result.summary()), as_json)
     say(f"Report: {report}" if report else "Add --out DIR for a report and the corrected diameter.")

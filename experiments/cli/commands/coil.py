@@ -9,6 +9,7 @@ from experiments.cli.options import AsJson
 from experiments.cli.output import emit
 from experiments.cli.sizes import size
 from phantom.core.errors import InputError
+from phantom.core.notices import routine
 
 # What the docs assume for the published tubes.
 _WIRE_RADIUS, _LAYER_GAP = 0.13e-3, 0.6e-3
@@ -35,7 +36,7 @@ def command(
     capacitance: Annotated[float | None, size("pF", "The tank's capacitor.")] = None,
     stray_capacitance: Annotated[float, size("pF", "Added to it; the LDC's pins have 4 pF.")] = 0.0,
     lead_length: Annotated[float, size("mm", "A pair of leads of the same wire.")] = 0.0,
-    lead_spacing: Annotated[float, size("mm", "Between the leads' centres.")] = "1",  # type: ignore[assignment]
+    lead_spacing: Annotated[float, size("mm", "Between the leads' centres.")] = 1e-3,
     lead_inductance: Annotated[float, size("nH", "Any other inductance in series.")] = 0.0,
     rate: Annotated[float, size("Hz", "The LDC's results a second.")] = 300.0,
     flatten: Annotated[float | None, size("%", "path: press the tube's height down by this share.")] = None,
@@ -77,7 +78,7 @@ def command(
         "resolution_um": None,
     }
     if capacitance is None:
-        warnings.append("The frequency and the resolution are unknown without --capacitance.")
+        warnings.append(routine("The frequency and the resolution are unknown without --capacitance."))
     else:
         wiring = Wiring(
             wire_radius=radius,

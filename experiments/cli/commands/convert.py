@@ -36,17 +36,16 @@ def command(
     summary = overview.summary()
     if not as_json:
         summary["channels"] = {name: _in_words(channel) for name, channel in summary["channels"].items()}
-        events = summary.pop("events")
-        summary |= {
-            f"event {n}": f"at {readable(e['time_s'])} s: {e['text']}" for n, e in enumerate(events[:20], 1)
+        summary = {
+            key: value for key, value in summary.items() if value or key not in ("events", "skipped_lines")
         }
-        summary |= {"events": f"{len(events)} in all; --json lists them"} if len(events) > 20 else {}
     emit(summary, as_json)
 
 
-def _in_words(channel: dict[str, Any]) -> str:
+def _in_words(channel: dict[str, Any]) -> dict[str, Any]:
+    """Readings keep six digits, since a sensor's whole range may lie in the last two."""
     if not channel["samples"]:
-        return "empty"
+        return {"range": "empty", "first": None, "last": None, "samples": 0}
     low, high, first, last = (readable(channel[key]) for key in ("min", "max", "first", "last"))
-    unit = channel["unit"] or "(no unit)"
-    return f"{low} to {high} {unit}; first {first}, last {last}; {channel['samples']} samples"
+    span = f"{low} to {high} {channel['unit'] or '(no unit)'}"
+    return {"range": span, "first": first, "last": last, "samples": channel["samples"]}

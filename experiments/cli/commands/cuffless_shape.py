@@ -10,6 +10,7 @@ from experiments.cli.heart import PlotFile, check_outputs
 from experiments.cli.options import AsJson, Seed
 from experiments.cli.output import emit
 from experiments.cli.reading import reads_tables
+from phantom.core.notices import warnings_of
 from phantom.io.recordings.options import ReadOptions
 
 
@@ -53,4 +54,4 @@ def command(
         }
         save_figure(scores_figure(panels), plot)
     summary = study.summary()
-    emit(summary | {"warnings": table.attrs["warnings"].splitlines() + summary["warnings"]}, as_json)
+    emit(summary | {"warnings": warnings_of(table.attrs) + summary["warnings"]}, as_json)

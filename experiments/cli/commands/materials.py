@@ -6,6 +6,7 @@ import typer
 
 from experiments.cli.options import AsJson
 from experiments.cli.output import emit
+from phantom.core.notices import routine
 
 _COLUMNS = {
     "name": "name",
@@ -25,7 +26,7 @@ def command(
     from phantom.core.results import readable
     from phantom.description.materials import CATALOGUE, find_material
 
-    warnings = ["A value that is unknown has no source in the catalogue, or does not apply."]
+    warnings = [routine("A value that is unknown has no source in the catalogue, or does not apply.")]
     if name is not None:
         emit(find_material(name).summary() | {"warnings": warnings}, as_json)
     elif as_json:

@@ -6,10 +6,10 @@ from typing import Annotated
 import typer
 
 from experiments.cli.options import AsJson, Scheduler, Workers
-from experiments.cli.output import emit, progress, say
+from experiments.cli.output import emit, progress, warn
 from experiments.cli.reading import reads_tables
 from phantom.core.errors import InputError
-from phantom.core.results import printable
+from phantom.core.layout import printable
 from phantom.io.recordings.options import ReadOptions
 
 
@@ -59,5 +59,4 @@ def command(
         emit(result.summary(), as_json)
         return
     print("\n".join(map(printable, str(result).splitlines())))
-    for warning in result.warnings:
-        say(f"warning: {warning}")
+    warn(result.warnings)

@@ -1,5 +1,6 @@
 """`phantom simulate camera`."""
 
+import math
 from typing import Annotated
 
 import typer
@@ -21,7 +22,7 @@ def command(
     pixel_size: Annotated[
         float | None, quantity("mm", "By default the tube takes a quarter of the picture.")
     ] = None,
-    angle: Annotated[float, quantity("deg", "Of the tube, anticlockwise.")] = "6",  # type: ignore[assignment]
+    angle: Annotated[float, quantity("deg", "Of the tube, anticlockwise.")] = math.radians(6),
     noise: Annotated[float, typer.Option(help="The sensor's SD in grey levels.")] = 1.5,
     sway: Annotated[float, typer.Option(help="The tube's RMS movement in pixels.")] = 0.5,
     as_json: AsJson = False,

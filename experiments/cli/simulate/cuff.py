@@ -23,7 +23,9 @@ def command(
     sbp: Annotated[float, quantity("mmHg", "Systolic pressure at heart level.")] = _USUAL["sbp"],
     dbp: Annotated[float, quantity("mmHg", "Diastolic pressure at heart level.")] = _USUAL["dbp"],
     heart_rate: Annotated[float, typer.Option(min=20, max=250, metavar="BPM", help="Beats a minute.")] = 72,
-    rhythm: Annotated[Literal["even", "breathing", "ectopic", "fibrillation"], typer.Option()] = "even",
+    rhythm: Annotated[
+        Literal["even", "breathing", "ectopic", "fibrillation"], typer.Option(help="Of the beats.")
+    ] = "even",
     shape: Annotated[Literal["babbs", "finger"], typer.Option(help="The arterial pulse.")] = "babbs",
     breathing: Annotated[float, quantity("mmHg", "How far a breath moves the pressure each way.")] = 0.0,
     sweep: Annotated[
@@ -39,7 +41,7 @@ def command(
         typer.Option(help="Cuff or cushion. [default: finger for a press, else arm]"),
     ] = None,
     air_volume: Annotated[
-        float | None, quantity("mL", "[default: 300 mL for the arm, 3 mL for the finger]")
+        float | None, quantity("mL", "In the cuff. [default: 300 mL for the arm, 3 mL for the finger]")
     ] = None,
     law: Annotated[
         Literal["babbs", "langewouters"] | None, typer.Option(help="The artery's. [default: babbs]")

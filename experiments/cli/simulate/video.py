@@ -27,7 +27,9 @@ def command(
     size: Size = "1280x720",
     rate: Annotated[float, quantity("Hz", "Frames a second.")] = 30.0,
     codec: Codec = "mpeg4",
-    colour: Annotated[Literal["red", "green", "grey"], typer.Option("--colour", "--color")] = "red",
+    colour: Annotated[
+        Literal["red", "green", "grey"], typer.Option("--colour", "--color", help="The spot's.")
+    ] = "red",
     power: Annotated[float, typer.Option(help="The spot's peak; above 1 it clips.")] = 8.0,
     exposure: Annotated[
         float | None, quantity("ms", "A long one smears the spot. [default: 4 ms at most]")

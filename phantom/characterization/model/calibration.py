@@ -82,7 +82,7 @@ class Calibration(SettingsFile):
 
     def save(self, path: PathLike) -> None:
         """Write a `calibration.json`."""
-        write_json(self.model_dump(mode="json"), path)
+        write_json(self.model_dump(mode="json"), path, keep_old=True)
 
     @property
     def half_span(self) -> float:

@@ -12,6 +12,7 @@ from models.checks import Floats
 from phantom.characterization.series.glitches import find_glitches, repeats
 from phantom.characterization.series.timeseries import BLOCK_ROWS, ScratchStore, TimeSeries
 from phantom.core.errors import InputError
+from phantom.core.notices import warnings_of
 from phantom.core.results import Estimate
 from phantom.core.units import display_unit, from_si
 from phantom.io.recordings.channels import SI_UNITS, has_clock
@@ -102,7 +103,7 @@ def read_log_file(
         raise InputError(f"{name} has too few samples: at least {MIN_ROWS}, at different times, are needed")
     if re.search(r'"simulated":\s*true', str(file.attrs.get("run", ""))):
         file.warnings.append(f"{name} is a simulated run, not a measurement.")
-    file.warnings += [*str(file.attrs.get("warnings", "")).splitlines(), *_faults(file)]
+    file.warnings += [*warnings_of(file.attrs), *_faults(file)]
     return file
 
 

@@ -12,6 +12,7 @@ import xarray as xr
 from models.checks import Floats
 from models.coil import ldc, tank
 from phantom.core.errors import InputError
+from phantom.core.notices import routine
 from phantom.core.units import parse_quantity
 from phantom.io.recordings.channels import require
 from phantom.io.recordings.options import ReadOptions
@@ -78,7 +79,9 @@ class LdcConversion:
         self._settings |= given
         self.added = self._additions(plan, channels)
         for name, count in self._repeats.items():
-            table.notes.warn(f"Each value of {name} fills {count} rows; only the first of them was kept.")
+            table.notes.warn(
+                routine(f"Each value of {name} fills {count} rows; only the first of them was kept.")
+            )
         self.attrs = {SETTINGS[name][0]: value for name, value in self._settings.items() if self._watched}
         for channel in (*plan.channels, *self.added):
             if self._repeats.keys() & {channel.name, *(_CHANNELS if channel in self.added else ())}:

@@ -31,6 +31,7 @@ import xarray as xr
 
 from phantom.core.errors import InputError
 from phantom.core.files import PathLike
+from phantom.core.notices import routine, warning_attrs
 from phantom.io.recordings.channels import NO_CLOCK, has_clock, make_recording
 from phantom.io.recordings.error_codes import ErrorCodeFilter
 from phantom.io.recordings.ldc import LdcConversion
@@ -262,7 +263,7 @@ def _mark_sparse(plan: ColumnPlan, table: Table, first: Block) -> None:
 def _note_text_columns(table: Table) -> None:
     names = [quoted(c.heading) for c in table.columns if c.kind == "text" and c.heading and c.clock is None]
     if names and table.free_form:
-        table.notes.warn(f"Columns of text were left out: {', '.join(names[:10])}.")
+        table.notes.warn(routine(f"Columns of text were left out: {', '.join(names[:10])}."))
 
 
 def _check(plan: ColumnPlan, table: Table, options: ReadOptions) -> None:
@@ -284,7 +285,7 @@ def _attributes(source: PathLike, table: Table, plan: ColumnPlan) -> dict[str, A
         "format": table.format,
         "columns": listing(table.columns),
         "skipped_lines": table.notes.skipped_lines,
-        "warnings": "\n".join(table.notes.warnings()),
+        **warning_attrs(table.notes.warnings()),
         "hints": "\n".join(f"{channel}: {hint}" for channel, hint in plan.hints.items()),
         "maps_applied": "\n".join(found.text for found in plan.maps),
         "scales_applied": "\n".join(plan.scales_applied),

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from models.checks import Floats
+from phantom.core.notices import routine, warnings_of
 from phantom.core.results import Result
 from phantom.core.units import display_unit
 from phantom.io.recordings.channels import events_of, has_clock
@@ -62,13 +63,15 @@ class RecordingSummary(Result):
     def summary(self) -> dict[str, Any]:
         """`rate_hz` is the mean over the whole recording; with several clocks, that of the fastest."""
         attrs = self._last.attrs
-        warnings = attrs.get("warnings", "").splitlines()
+        warnings = warnings_of(attrs)
         rates = [self._clocks.get(name, self._time).rate for name in self._values]
         rate = max(filter(None, rates), default=None)
         timed = has_clock(self._last)
         if not timed:
             rate = None
-            warnings.append("The table has no time, so its rows have an order but no rate or duration.")
+            warnings.append(
+                routine("The table has no time, so its rows have an order but no rate or duration.")
+            )
         elif rate is None:
             warnings.append("The rate is unknown, since all rows have one time.")
         if empty := [name for name, extent in self._values.items() if not extent.count]:

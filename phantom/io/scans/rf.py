@@ -10,6 +10,7 @@ from scipy import fft
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
 from phantom.core.errors import InputError
+from phantom.core.notices import routine
 from phantom.io.scans.scales import chosen_scale
 from phantom.io.scans.scan import MAX_PIXELS, Scan, ScanOptions, check_size
 
@@ -184,7 +185,9 @@ def _lines_of_channel(lines: NDArray, channels: NDArray, wanted: int | None, not
     )
     if np.mean(abs(np.diff(lines)) ** 2) <= 1.1 * within:
         notes.append(
-            f"The {len(names)} channels see the same echoes and were used as one; --channel picks one."
+            routine(
+                f"The {len(names)} channels see the same echoes and were used as one; --channel picks one."
+            )
         )
         return np.ones(len(channels), bool)
     best = names[np.argmax([part.var(axis=1).mean() for part in own])]

@@ -9,6 +9,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from phantom.core.errors import InputError
+from phantom.core.notices import reworded, routine
 
 FORMAT_VERSION = 1  # of our own NetCDF recordings
 VERSION_KEY = "recording_format_version"
@@ -74,7 +75,7 @@ class Notes:
 
     def warn(self, sentence: str) -> None:
         """Add a warning, once."""
-        self._sentences[" ".join(sentence.split())] = None
+        self._sentences[reworded(sentence, " ".join(sentence.split()))] = None
 
     def count(self, sentence: str, number: int | np.integer, first: str = "") -> None:
         """Add to a counted warning. `sentence` may hold {n}, {s} for its plural, and {first}."""
@@ -100,7 +101,7 @@ class Notes:
         if len(self.events) < MAX_EVENTS:
             self.events.append((float(time), " ".join(text.split())[:500]))
         else:
-            self.count(f"Past the first {MAX_EVENTS}, {{n}} comment{{s}} had to be left out.", 1)
+            self.count(routine(f"Past the first {MAX_EVENTS}, {{n}} comment{{s}} had to be left out."), 1)
 
     def skip(self, number: int, first: str) -> None:
         """Count lines among the data that are not rows."""
@@ -112,7 +113,10 @@ class Notes:
     def warnings(self, *, only_emptied: bool = False) -> list[str]:
         """Every warning so far, or only those about emptied samples."""
         counted = [
-            sentence.replace("{n}", str(n)).replace("{s}", "s" * (n != 1)).replace("{first}", first)
+            reworded(
+                sentence,
+                sentence.replace("{n}", str(n)).replace("{s}", "s" * (n != 1)).replace("{first}", first),
+            )
             for sentence, (n, first) in self._tallies.items()
             if sentence in self._emptied or not only_emptied
         ]

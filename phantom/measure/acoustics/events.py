@@ -11,6 +11,7 @@ from scipy import fft, signal, stats
 from models.checks import between
 from phantom.core.errors import InputError
 from phantom.core.files import PathLike
+from phantom.core.notices import warnings_of
 from phantom.core.results import Result, entries
 from phantom.core.units import display_unit
 from phantom.io.recordings.channels import channel_series, make_recording, require_clock
@@ -276,7 +277,7 @@ def _cycle_channel(
     log: PathLike | xr.Dataset, name: str | None, reading: ReadOptions | None, warnings: list[str]
 ) -> xr.DataArray:
     recording = require_clock(log if isinstance(log, xr.Dataset) else read_recording(log, reading))
-    warnings += recording.attrs.get("warnings", "").splitlines()
+    warnings += warnings_of(recording.attrs)
     names = [str(key) for key, column in recording.items() if column.dtype.kind in "fiu"]
     if name is None:
         likely = (

@@ -15,6 +15,7 @@ import xarray as xr
 from models.checks import Floats
 from phantom.core.errors import InputError
 from phantom.core.files import PathLike
+from phantom.core.notices import routine, serious, warning_attrs, warnings_of
 from phantom.core.results import Result
 from phantom.io.recordings.channels import make_recording
 from phantom.io.video.frames import Footage
@@ -88,7 +89,7 @@ class TubeMeasurement(Result):
             "diameter_mm": millimetres and millimetres * float(np.nanmedian(outer)),
             "diameter_min_mm": millimetres and millimetres * float(np.nanmin(outer)),
             "diameter_max_mm": millimetres and millimetres * float(np.nanmax(outer)),
-            "warnings": self.recording.attrs["warnings"].splitlines(),
+            "warnings": warnings_of(self.recording.attrs),
         }
 
 
@@ -158,7 +159,7 @@ def measure_tube(
     attrs = {
         "source": footage.path.name,
         "method": "camera",
-        "warnings": "\n".join([*footage.warnings, *warnings]),
+        **warning_attrs([*footage.warnings, *warnings]),
     }
     edges = _edge_picture(found, brightness, widths.used)
     profile = np.where(np.isfinite(outer)[:, None], strips + np.float32(silhouette), np.nan)[:, widths.used]
@@ -224,7 +225,10 @@ def _remarks(found: FoundTube, channels: dict[str, Floats], rigid: int, blurred:
     notes = []
     if found.outline.score < DOUBTFUL:
         notes.append(
-            "What was measured looks only a little like a tube. Check the picture, and give --region if it is wrong."
+            serious(
+                "What was measured looks only a little like a tube. "
+                "Check the picture, and give --region if it is wrong."
+            )
         )
     if found.alternative:
         notes.append(
@@ -240,9 +244,11 @@ def _remarks(found: FoundTube, channels: dict[str, Floats], rigid: int, blurred:
             f"{blurred} frames are out of focus or smeared; their widths may be off by a pixel or more."
         )
     if rigid:
-        notes.append(f"{rigid} strips along the tube hardly distend, as at a fitting, and were left out.")
+        notes.append(
+            routine(f"{rigid} strips along the tube hardly distend, as at a fitting, and were left out.")
+        )
     if np.isnan(channels["inner"]).all():
-        notes.append("The lumen does not show through the wall, so the inner width is unknown.")
+        notes.append(routine("The lumen does not show through the wall, so the inner width is unknown."))
     return notes
 
 

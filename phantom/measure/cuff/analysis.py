@@ -12,6 +12,7 @@ from models.constants import MMHG
 from models.hydrostatics import hydrostatic_pressure
 from phantom.core.errors import InputError
 from phantom.core.files import PathLike
+from phantom.core.notices import warnings_of
 from phantom.io.recordings.channels import channel_series
 from phantom.measure.cuff import rules
 from phantom.measure.cuff.beats import find_upstrokes
@@ -133,7 +134,7 @@ def analyse_cuff(
     result = Oscillometry(
         method, grid, pressure, -float(hydrostatic_pressure(between("the height", height, -2, 2, "m")))
     )
-    result.warnings += recording.attrs.get("warnings", "").splitlines()
+    result.warnings += warnings_of(recording.attrs)
     try:
         chosen, pulses = _choose_ramp(result, find_ramps(grid, pressure, bridged), ramp, smallest)
         if bridged[chosen.where].any():

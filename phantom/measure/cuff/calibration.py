@@ -92,7 +92,7 @@ class CuffCalibration(SettingsFile):
         if Path(path).suffix.lower() == ".toml":
             super().save(path)
         else:
-            write_json(self.model_dump(mode="json", exclude_none=True), path)
+            write_json(self.model_dump(mode="json", exclude_none=True), path, keep_old=True)
 
     def correct(self, reading: BloodPressure, envelope: Envelope | None) -> BloodPressure:
         """The corrected pressures. A mean with no correction of its own keeps its place between the other two."""

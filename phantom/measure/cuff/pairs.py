@@ -12,6 +12,7 @@ from models.checks import Floats
 from models.constants import MMHG
 from phantom.core.errors import InputError
 from phantom.core.files import PathLike
+from phantom.core.notices import warnings_of
 from phantom.io.recordings.channels import error_code_warnings
 from phantom.io.recordings.options import ColumnMap
 from phantom.io.recordings.read import ReadOptions, read_recording, read_table
@@ -65,7 +66,7 @@ def read_pairs(
     numbers = [found.text for found in for_table.column_maps() if found.channel not in _LABELS]
     table = read_table(source, replace(for_table, maps=numbers))
     columns = _roles(table, source) | {role: _column(table, found, source) for role, found in labels.items()}
-    pairs = Pairs(warnings=table.attrs["warnings"].splitlines())
+    pairs = Pairs(warnings=warnings_of(table.attrs))
     values = {
         role: _pressures(column, role, source) for role, column in columns.items() if role[-3:] in PRESSURES
     }

@@ -13,6 +13,7 @@ from models.checks import Floats
 from models.lever import Lever, error_budget
 from phantom.core.errors import InputError
 from phantom.core.files import PathLike
+from phantom.core.notices import routine, warning_attrs, warnings_of
 from phantom.core.results import Result
 from phantom.io.recordings.channels import make_recording
 from phantom.io.video.frames import Region
@@ -60,7 +61,7 @@ class LaserMeasurement(Result):
                 "diameter_max_mm": float(np.fmax.reduce(diameter.values)) * 1e3,
                 "error_budget": {f"{name}_um": size and size * 1e6 for name, size in self.budget.items()},
             }
-        return summary | {"warnings": self.recording.attrs["warnings"].splitlines()}
+        return summary | {"warnings": warnings_of(self.recording.attrs)}
 
 
 def measure_video(
@@ -115,7 +116,7 @@ def measure_video(
         sizes, model, budget = _through_lever(track, setup, height_map(setup.scale, footage.first), warnings)
         channels = {"x": track.x, "y": track.y} | sizes | channels
     units = dict.fromkeys(_PIXEL_CHANNELS, "px") | {"height": "m", "diameter_uncertainty": "m"}
-    attrs = {"source": footage.path.name, "method": "laser", "warnings": "\n".join(warnings)}
+    attrs = {"source": footage.path.name, "method": "laser", **warning_attrs(warnings)}
     recording = make_recording(track.time, channels, units=units, attrs=attrs)
     return LaserMeasurement(recording, track, inputs, model, budget)
 
@@ -149,7 +150,9 @@ def _through_lever(
     parts = error_budget(lever, caliper_height=caliper_height, height=furthest, uncertainties=stated)
     if unstated := [name for name in _BUDGET if name not in parts]:
         warnings.append(
-            f"The error budget has no total: the lever file states no uncertainty of {', '.join(unstated)}."
+            routine(
+                f"The error budget has no total: the lever file states no uncertainty of {', '.join(unstated)}."
+            )
         )
     parts["spot"] = float(np.nanmedian(noise))
     total = None if unstated else math.hypot(*parts.values())

@@ -9,6 +9,7 @@ import numpy as np
 
 from models.checks import Floats
 from phantom.core.errors import InputError
+from phantom.core.notices import routine, serious
 from phantom.io.video.frames import Footage, Region, region_slices
 from phantom.io.video.stills import Image
 from phantom.measure.laser.centroid import Flag
@@ -79,7 +80,7 @@ def track_spot(
         )
         uncertainty = np.hypot(uncertainty, np.nan_to_num(pose_error))
         if found.reference:
-            warnings.append("The video opens in the dark, so shake is measured from a later frame.")
+            warnings.append(routine("The video opens in the dark, so shake is measured from a later frame."))
     if shake is None and identity and len(times) > 1:
         warnings.append("The scene has too little still detail to show camera shake, so none was taken out.")
     return SpotTrack(
@@ -110,12 +111,14 @@ def _chosen(follower: Follower, identity: Identity, warnings: list[str]) -> np.n
         chance = _may_be_noise(spots, identity.typical("width"))
         if chance.sum() > 0.35 * np.sum(rows >= 0):
             warnings.append(
-                "The spot is too faint to tell from the noise; dim the room or raise the laser's power."
+                serious(
+                    "The spot is too faint to tell from the noise; dim the room or raise the laser's power."
+                )
             )
             chance[:] = True
         spots[chance], rows[chance] = np.nan, -1
     if frames > 1 and _travel(spots) < (0.3 if identity.moves else 2):
-        warnings.append("No light moves, so the most laser-like one was measured; it may be a lamp.")
+        warnings.append(serious("No light moves, so the most laser-like one was measured; it may be a lamp."))
     if contested > 0.2 * frames:
         warnings.append(
             "A second, similar light moves too; check the picture, and name a region if it is wrong."

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from phantom.core.errors import InputError
+from phantom.core.notices import warnings_of
 from phantom.io.recordings.channels import require, require_clock
 from phantom.measure.pulse.trace import Trace
 
@@ -31,7 +32,7 @@ def gather(
     Recordings with dates are placed by them; others are taken to share a clock. Where several hold a channel
     of one name, the second becomes NAME_2.
     """
-    warnings = [line for each in recordings for line in each.attrs.get("warnings", "").splitlines() if line]
+    warnings = [line for each in recordings for line in warnings_of(each.attrs)]
     found = _sources(recordings, warnings)
     for name in named:
         if name not in found:
@@ -92,4 +93,4 @@ def usable_trace(recording: xr.Dataset, name: str) -> Trace:
 def warnings_without_hints(table: xr.Dataset) -> list[str]:
     """The reader's warnings, less its doubts about which column is which channel, where those do not matter."""
     hints = table.attrs.get("hints", "")
-    return [line for line in table.attrs.get("warnings", "").splitlines() if line not in hints]
+    return [line for line in warnings_of(table.attrs) if line not in hints]

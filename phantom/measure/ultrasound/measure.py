@@ -12,6 +12,7 @@ from models.acoustics import true_depth, true_length
 from models.checks import Floats, positive
 from phantom.core.errors import InputError
 from phantom.core.files import PathLike
+from phantom.core.notices import routine, warning_attrs, warnings_of
 from phantom.core.results import Result
 from phantom.io.recordings.channels import make_recording
 from phantom.io.scans.read import read_scan
@@ -47,11 +48,11 @@ class ScanMeasurement(Result):
     def summary(self) -> dict[str, Any]:
         """What `phantom mmode --json` prints."""
         attrs, diameter, beats = self.recording.attrs, self.recording.diameter.values, self.beats
-        warnings, count = attrs["warnings"].splitlines(), beats.sizes["time"]
+        warnings, count = warnings_of(attrs), beats.sizes["time"]
         rate = heart_rate(beats)
         if self.scan.still:
             warnings.append(
-                "A single picture shows no motion, so the distension and the heart rate are unknown."
+                routine("A single picture shows no motion, so the distension and the heart rate are unknown.")
             )
         elif not count:
             warnings.append("No whole beat was found, so the distension and the heart rate are unknown.")
@@ -170,7 +171,7 @@ def measure_scan(
         "wall_point": walls.point,
         "wall_speed": layering.wall,
         "lumen_speed": layering.lumen if min_diameter is None else layering.wall,
-        "warnings": "\n".join((*scan.warnings, *_doubts(scan, walls), *notes)),
+        **warning_attrs((*scan.warnings, *_doubts(scan, walls), *notes)),
     }
     channels = {"near": near, "far": far, "diameter": diameter, "quality": walls.quality}
     units = {"near": "m", "far": "m", "quality": "1"}
@@ -239,5 +240,7 @@ def _doubts(scan: Scan, walls: Walls) -> list[str]:
             "diameter depends on the scanner's gain by up to a pulse length. The distension depends on it far less."
         )
     if scan.rf is not None and not walls.used_phase:
-        notes.append("The phase of the echoes does not follow the walls, so only their envelope was used.")
+        notes.append(
+            routine("The phase of the echoes does not follow the walls, so only their envelope was used.")
+        )
     return notes

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from models.acoustics import SCANNER_SPEED, Layer, water_speed
 from models.checks import between
 from phantom.core.errors import InputError
+from phantom.core.notices import routine
 from phantom.description.materials import find_material
 
 Medium = float | str  # m/s, or the name of a material in the catalogue
@@ -65,7 +66,7 @@ class Speeds:
         if wet and self.temperature is None:
             notes.append("The water was taken to be at 20 degC; each degree more adds 0.2 % (--temperature).")
         if not wet and self.temperature is not None:
-            notes.append("The temperature was not used, since no layer is named as water.")
+            notes.append(routine("The temperature was not used, since no layer is named as water."))
         above = tuple(Layer(thickness, self._speed(medium)) for medium, thickness in self.layers)
         return Layering(self._speed(self.wall), self._speed(self.lumen), above, tuple(notes))
 

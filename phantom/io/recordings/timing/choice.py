@@ -6,6 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from phantom.core.errors import InputError
+from phantom.core.notices import routine
 from phantom.core.units import conversion, parse_quantity
 from phantom.io.recordings.maps import suggestion, unit_advice
 from phantom.io.recordings.options import ReadOptions
@@ -54,7 +55,7 @@ def choose_clocks(plan: ColumnPlan, table: Table, first: Block, options: ReadOpt
     if not plan.clocks:
         _without_time(plan, table, first, options, mapped)
     elif options.rate and not options.skip_absent:
-        table.notes.warn("--rate was not used, since the file gives its own times.")
+        table.notes.warn(routine("--rate was not used, since the file gives its own times."))
     own = set(plan.own_clocks.values())
     spare = {i for i in stated if i in own or table.columns[i].role or plan.headings[i].channel == "interval"}
     return {*plan.clocks, *spare}
@@ -113,7 +114,7 @@ def _stated_times(plan: ColumnPlan, table: Table, first: Block, mapped: set[int]
                 else ""
             )
             if unit:
-                table.notes.warn(f"Column {index + 1} was read as Unix time in {unit}, by its size.")
+                table.notes.warn(routine(f"Column {index + 1} was read as Unix time in {unit}, by its size."))
         # 'Rise time [ms]' is a measurement, which does not keep growing.
         if unit and (
             heading.strength > 1
@@ -222,7 +223,7 @@ def _stated_rate(table: Table) -> float | None:
     """A rate from a line such as '# sample rate: 300 Hz' or 'Interval = 10 ms', or from MATLAB's customary `fs`."""
     for key, value in table.settings.items():
         if (rate := _rate_in(str(key), str(value))) and 1e-9 < rate < np.inf:
-            table.notes.warn(f"The sample rate, {rate:g} Hz, is from the file's {key!r}.")
+            table.notes.warn(routine(f"The sample rate, {rate:g} Hz, is from the file's {key!r}."))
             return rate
     return None
 

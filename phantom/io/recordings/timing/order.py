@@ -4,6 +4,7 @@ import numpy as np
 
 from models.checks import Floats
 from phantom.core.errors import InputError
+from phantom.core.notices import routine
 from phantom.io.recordings.timing import TimedRows
 from phantom.io.tables.table import Notes
 
@@ -53,7 +54,7 @@ class OrderRepair:
     def _repair(self, samples: TimedRows, steps: Floats, whole: bool) -> TimedRows:
         time, back = samples.time, np.flatnonzero(steps < 0) + 1
         if whole and len(back) > 1 and not (steps > 0).any():
-            self._notes.warn("The rows run from newest to oldest and were turned round.")
+            self._notes.warn(routine("The rows run from newest to oldest and were turned round."))
             return samples.take(slice(None, None, -1))
         step = float(np.median(steps[steps > 0])) if (steps > 0).any() else 0.0
         if len(back) > max(3, len(time) / 10) and np.ptp(time) < step * len(time) / 10 + _NEAR_STEPS * step:
@@ -83,7 +84,7 @@ class OrderRepair:
         self._report(time[restarts], time[~keep])
         samples = samples._replace(time=time).take(keep)
         if misplaced := np.count_nonzero(np.diff(samples.time) < 0):
-            self._notes.count("{n} row{s} slightly out of time order went back in order.", misplaced)
+            self._notes.count(routine("{n} row{s} slightly out of time order went back in order."), misplaced)
             samples = samples.take(np.argsort(samples.time, kind="stable"))
         return samples
 
@@ -94,7 +95,7 @@ class OrderRepair:
             slack = cycle / 2 if cycle == self._period else min(max(50 * step, cycle / 1000), cycle / 4)
             if -1e-9 * cycle <= fall + cycle <= slack:
                 meaning = "passes the hour" if cycle == self._period == 3600 else meaning
-                self._notes.count(f"The time {meaning} {{n}} time{{s}}, and was carried on.", 1)
+                self._notes.count(routine(f"The time {meaning} {{n}} time{{s}}, and was carried on."), 1)
                 return cycle
         return None
 

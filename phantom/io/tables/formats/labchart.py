@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from phantom.core.errors import InputError
+from phantom.core.notices import routine
 from phantom.core.units import conversion
 from phantom.io.tables.headings import seconds_in, spelled_unit
 from phantom.io.tables.table import (
@@ -210,7 +211,9 @@ class BlockPlacer:
         for shift in (*candidates, 0.0):
             if time + shift >= self.end - 1e-4:
                 self.notes.count(
-                    "After the first block, {n} more started, the first at {first} s; pauses are kept as gaps.",
+                    routine(
+                        "After the first block, {n} more started, the first at {first} s; pauses are kept as gaps."
+                    ),
                     1,
                     f"{time + shift:.10g}",
                 )
@@ -267,7 +270,9 @@ def _matched(
             sources[index] = (source, unit_gain(column.heading, spare.pop(source).unit, column.unit, number))
     for column in spare.values():
         notes.warn(
-            f"The channel {quoted(column.heading)} is not in the first block; --sheet {number} reads its block."
+            routine(
+                f"The channel {quoted(column.heading)} is not in the first block; --sheet {number} reads its block."
+            )
         )
     return sources
 

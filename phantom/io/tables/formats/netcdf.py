@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from phantom.core.errors import InputError
+from phantom.core.notices import WARNING_ATTRS, warnings_of
 from phantom.io.tables.table import (
     FORMAT_VERSION,
     VERSION_KEY,
@@ -50,8 +51,9 @@ def open_netcdf(path: Path, engine: str, notes: Notes) -> Table:
         attrs = {str(key): value for key, value in file.attrs.items()}
     if "source" in attrs:
         attrs.setdefault("original_source", attrs["source"])
-    for sentence in str(attrs.pop("warnings", "")).splitlines():
+    for sentence in warnings_of(attrs):
         notes.warn(sentence)
+    attrs = {key: value for key, value in attrs.items() if key not in WARNING_ATTRS}
     blocks = _blocks(path, engine, names, notes)
     return Table("NetCDF", columns, blocks, notes, settings=attrs, attrs=attrs, finished=version is not None)
 

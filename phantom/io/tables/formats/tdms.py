@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from phantom.core.errors import InputError
+from phantom.core.notices import routine
 from phantom.io.tables.table import Block, Column, Notes, Table, check_width, padded, spans
 
 
@@ -47,7 +48,7 @@ def _channels(file: Any, wanted: str | None, notes: Notes) -> list[Any]:
     # SignalExpress stores thinned copies of each signal for its own display.
     full = [group for group in groups if "Decimated Data" not in group.name] or groups
     if len(full) < len(groups):
-        notes.warn(f"{len(groups) - len(full)} groups of decimated copies were left out.")
+        notes.warn(routine(f"{len(groups) - len(full)} groups of decimated copies were left out."))
     channels = [c for group in full for c in group.channels() if len(c) and c.dtype.kind in "biufM"]
     if not channels:
         raise InputError("it has no channel of numbers")

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from phantom.core.errors import InputError
+from phantom.core.notices import routine
 from phantom.io.tables.headings import VOCABULARY
 from phantom.io.tables.table import Notes
 
@@ -122,7 +123,9 @@ def _encoding(head: bytes, notes: Notes) -> str:
 
         guess = from_bytes(unusual, cp_isolation=list(_LEGACY[1:6])).best()
         name = guess.encoding if guess else name
-    notes.warn(f"The file is not UTF-8 and was read as {name}; if names look wrong, give --encoding.")
+    notes.warn(
+        routine(f"The file is not UTF-8 and was read as {name}; if names look wrong, give --encoding.")
+    )
     return name
 
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from phantom.core.errors import InputError
+from phantom.core.notices import routine
 from phantom.io.tables.headings import read_heading
 from phantom.io.tables.table import Column, Kind, Notes, ParseOptions, quoted
 from phantom.io.tables.text.cells import EMPTY, NUMBER, STAMP, TEXT, is_error_word, kind_of, split
@@ -151,7 +152,9 @@ def whole_rows(chunks: Iterator[str], layout: Layout, options: ParseOptions, not
     first, after = next(iter(layout.samples), []), layout.samples[1:20]
     if states_sizes(first, after):
         notes.skipped_lines += 1
-        notes.warn(f"The line {quoted(' '.join(first))} was taken for counts or ranges, and is no sample.")
+        notes.warn(
+            routine(f"The line {quoted(' '.join(first))} was taken for counts or ranges, and is no sample.")
+        )
         skip += 1
     elif skip == 0 and cut_at_start(first, after):
         notes.skip(1, layout.separator.join(first))
@@ -169,7 +172,7 @@ def whole_rows(chunks: Iterator[str], layout: Layout, options: ParseOptions, not
                 options.ends_in_newline or _truncated(last, recent + before, layout.separator)
             ):
                 notes.skipped_lines += 1
-                notes.warn(f"The last line, {quoted(last)}, is cut short and was left out.")
+                notes.warn(routine(f"The last line, {quoted(last)}, is cut short and was left out."))
                 chunk = before + end
             else:
                 chunk += "\n"

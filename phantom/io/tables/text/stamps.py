@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from phantom.core.errors import InputError
+from phantom.core.notices import routine
 from phantom.io.tables.table import DAY, Column, Notes
 
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
@@ -151,7 +152,9 @@ class StampReader:
             options = " or ".join(f"--date-order {order}" for order in self._orders)
             raise InputError(f"the order of day and month in {self._example!r} is ambiguous; add {options}")
         self._orders = daily
-        self._notes.warn(f"Dates were read in the order {daily[0]}, in which the days follow one another.")
+        self._notes.warn(
+            routine(f"Dates were read in the order {daily[0]}, in which the days follow one another.")
+        )
 
 
 def _possible_orders(first: re.Match[str], given: str | None) -> list[str]:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from models.checks import Floats
+from phantom.measure.pulse.beats.periods import HUMAN_PERIODS
 from phantom.measure.pulse.beats.train import Train
 from phantom.numerics.series import Mask
 
@@ -42,8 +43,9 @@ def mean_rate(train: Train) -> Rate:
     covered = intervals.sum() / max(
         np.isfinite(train.trace.values).sum() / train.trace.rate - 2 * mean, mean, 0.1
     )
-    clean = count >= _FEWEST_CLEAN and intervals.sum() >= 0.8 * np.ptp(train.time)
-    if not (covered >= 0.5 or clean or (count >= _FEWEST_AMONG_ARTEFACTS and count >= 0.2 * found)):
+    unbroken = intervals.sum() >= 0.8 * np.ptp(train.time) and covered >= 0.15
+    many = count >= max(_FEWEST_AMONG_ARTEFACTS, 0.2 * found)
+    if not (covered >= 0.5 or many or (unbroken and count >= _FEWEST_CLEAN)):
         return _unknown(
             f"only {count} intervals lie between clear beats, and cover {covered:.0%} of the signal"
         )
@@ -65,16 +67,18 @@ def _contradicted(train: Train) -> Mask:
     """The beats in windows whose waveform repeats at a period that their intervals do not show."""
     against, support = np.zeros((2, len(train.time)), bool)
     for window in train.periodic:
-        inside = slice(*np.searchsorted(train.time, [window.start, window.stop]))
-        if inside.stop - inside.start > 2:
+        inside = slice(*train.time.searchsorted(window[:2]).tolist())
+        beats = inside.stop - inside.start
+        breath = window.period > HUMAN_PERIODS[1] and beats * window.period > 2.5 * (window.stop - window.start)
+        if beats > 2 and not breath:
             (support if _keeps_to(train.time[inside], window.period) else against)[inside] = True
     return against & ~support
 
 
 def _keeps_to(time: Floats, period: float) -> bool:
     """Whether beats are often a period apart, directly or across a pattern such as bigeminy."""
-    intervals = np.diff(time)
-    if np.mean(np.abs(intervals / period - 1) < 0.12) > 0.25:
+    intervals = time[1:] - time[:-1]
+    if np.count_nonzero(np.abs(intervals - period) < 0.12 * period) > 0.25 * len(intervals):
         return True
     # Two marks on each beat, such as R and T, make a pattern too: with one interval too short for a heart.
     if np.quantile(intervals, 0.3) < min(0.33, 0.8 * np.mean(intervals)):

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 from scipy.signal import detrend
 from scipy.special import bdtr
 
@@ -108,8 +109,9 @@ def _p_wave(ecg: Train, beats: np.ndarray) -> float:
     times = ecg.time[beats][ecg.good[beats] & (ecg.intervals[beats] >= 0.6)]
     if len(times) < 6:
         return np.nan
-    wave = ecg.trace.between(times[0] - 1, times[-1] + 1).smooth(15.0)
-    rows = wave.around(times, np.arange(-0.3, -0.07, 0.008))
+    wave, margin = ecg.trace, 8
+    rows = wave.around(times[:: len(times) // 48 + 1], np.arange(-75 - margin, -18 + margin) * 0.004)
+    rows = gaussian_filter1d(rows, 3.0, axis=1)[:, margin:-margin:2]  # below about 12 Hz, from -300 to -70 ms
     rows = rows[np.isfinite(rows).all(axis=1)]
     if len(rows) < 6:
         return np.nan

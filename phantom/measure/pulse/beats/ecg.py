@@ -60,8 +60,10 @@ def find_r_peaks(ecg: Trace, *, keep_polarity: bool = False) -> Train:
 
 def _periodic_windows(ecg: Trace) -> list[Periodic]:
     """Where the size of the slope repeats. Complexes rule that, and T or flutter waves do not."""
-    slope = ecg.near_rate(240.0).slope()
-    return periodic_windows(slope.holding(np.abs(slope.values)).near_rate(120.0))
+    smooth = ecg.smooth(30.0, order=4)  # rectified hum would alias to a fast period
+    stride = max(int(ecg.rate / 120), 1)
+    slope = replace(smooth, values=smooth.values[::stride], rate=ecg.rate / stride).near_rate(120.0).slope()
+    return periodic_windows(slope.holding(np.abs(slope.values)))
 
 
 def _detect(ecg: Trace, inverted: bool | None) -> Train:

@@ -77,26 +77,30 @@ class _Spectra:
         fast_power = self._power @ (self.below_hum * (self.frequency > 2.5))
         self.may_be_fast = fast_power > 0.02 * self._power.sum(axis=1)
 
-    def autocorrelation(self, weights: Floats) -> Floats:
-        sums = fft.irfft(self._power * weights.astype(np.float32), self._size)[:, : len(self._overlap)]
+    def autocorrelation(self, weights: Floats, windows: list[int] | slice = slice(None)) -> Floats:
+        sums = fft.irfft(self._power[windows] * weights.astype(np.float32), self._size)[
+            :, : len(self._overlap)
+        ]
         return sums / np.maximum(sums[:, :1], _TINY) * (self._overlap[0] / self._overlap)
 
 
 def _long_windows(trace: Trace) -> list[Periodic]:
     spectra = _Spectra(trace, _WINDOW, LONGEST_PERIOD)
     f = spectra.frequency
-    # The first weighting plays down breathing. The second is for slow cycles in noise.
-    curves = spectra.autocorrelation(f**5 / (f**4 + 0.6**4) / (1 + f / 4) * spectra.below_hum)
-    slow_curves = spectra.autocorrelation(f**4 / (f**4 + 0.12**4) / (1 + (f / 1.5) ** 4))
+    pulse_band = f**5 / (f**4 + 0.6**4) / (1 + f / 4) * spectra.below_hum  # plays down breathing
+    slow_band = f**4 / (f**4 + 0.12**4) / (1 + (f / 1.5) ** 4)  # for slow cycles in noise
     found = []
-    for index, span in enumerate(spectra.spans):
-        lag, height = _first_repeat(curves[index])
+    for index, curve in enumerate(spectra.autocorrelation(pulse_band)):
+        lag, height = _first_repeat(curve)
         shortest = SHORTEST_PERIOD if spectra.may_be_fast[index] else HUMAN_PERIODS[0]
-        if height < _REPEATING or lag < shortest * trace.rate:
-            lag, height = _first_repeat(slow_curves[index])
-            if height < _SLOWLY_REPEATING or lag < 0.6 * trace.rate:
-                continue
-        found.append(Periodic(span[0], span[1], lag / trace.rate, height))
+        repeats = height >= _REPEATING and lag >= shortest * trace.rate
+        if not repeats or lag > HUMAN_PERIODS[1] * trace.rate:
+            slow_lag, slow_height = _first_repeat(spectra.autocorrelation(slow_band, [index])[0])
+            if slow_height >= _SLOWLY_REPEATING and slow_lag >= 0.6 * trace.rate:
+                lag, height, repeats = slow_lag, slow_height, True
+        if repeats:
+            start, stop = spectra.spans[index]
+            found.append(Periodic(start, stop, lag / trace.rate, height))
     return found
 
 
@@ -131,7 +135,7 @@ def _first_repeat(curve: Floats) -> tuple[float, float]:
         again = curve[2 * peak - 1 : 2 * peak + 2]
         if curve[peak] == best or len(again) < 3 or again.max() >= (_NEARLY_BEST - 0.05) * best:
             break
-    return peak + float(parabolic_offset(*curve[peak - 1 : peak + 2])), float(curve[peak])
+    return peak + float(parabolic_offset(*curve[peak - 1 : peak + 2].tolist())), float(curve[peak])
 
 
 def steady_parts(windows: list[Periodic]) -> list[Periodic]:

@@ -107,7 +107,7 @@ def _detect(
     whole = np.isfinite(slope.at(slope.time_at(upstrokes) - 0.03) + slope.at(slope.time_at(upstrokes) + 0.03))
     upstrokes = upstrokes[whole & (ends - starts < slope.samples(_LONGEST_RISE))]
     band = trace.band(*PULSE_BAND)
-    if period:
+    if period:  # the period is evidence enough of a pulse, wherever the cycles are alike
         time = slope.time_at(upstrokes)
         upstrokes = upstrokes[among_beats(likeness(band.around(time, _beat_lags(time))), GOOD_QUALITY)]
     else:
@@ -122,11 +122,32 @@ def _detect(
     certain = certain_beats(time, quality, rows, is_weak) | is_weak
     begun, topped = (slope.time_at(bound) for bound in upstroke_bounds(slope, upstrokes))
     marks = measure_shape(wave, slope, upstrokes) | {"rise_start": begun, "rise_end": topped}
+    if corner < PULSE_BAND[1]:
+        marks["foot"] += _smoothing_lead(trace, time[quality > GOOD_QUALITY], marks["foot"] - time)
     return Train(trace, time, quality, certain, follows_silence(slope, upstrokes, (0.55, 0.25), 0.3), marks)
+
+
+def _smoothing_lead(trace: Trace, beats: Floats, feet: Floats) -> float:
+    """How much too early [s] heavy smoothing has put the `feet`, which are given as lags from their beats.
+
+    The mean beat has little noise, so its foot can be found without that smoothing.
+    """
+    lags = np.arange(-trace.samples(0.5), trace.samples(0.5) + 1) / trace.rate
+    rows = trace.around(beats[:: len(beats) // 500 + 1], lags)
+    rows = rows[np.isfinite(rows).all(axis=1)]
+    if len(rows) < 10 or np.isnan(feet).all():
+        return 0.0
+    mean = Trace(rows.mean(axis=0), trace.rate, lags[0])
+    slope = mean.smooth(PULSE_BAND[1]).slope()
+    upstroke = slope.highest(slope.index_at([-0.05]), slope.index_at([0.05]))
+    foot = measure_shape(mean.smooth(_DETAIL * PULSE_BAND[1], order=3), slope, upstroke)["foot"][0]
+    return float(np.nan_to_num(foot - np.nanmedian(feet)))
 
 
 def _needs_own_clock(train: Train, part: Periodic) -> bool:
     """Whether the detector for human pulses has failed on a periodic part: too fast, too slow, or ringing."""
+    if part.correlation < 0.75:  # noise in a narrow band repeats that well
+        return False
     if part.period < HUMAN_PERIODS[0]:
         return True
     inside = slice(*np.searchsorted(train.time, [part.start, part.stop]))
@@ -140,6 +161,8 @@ def _needs_own_clock(train: Train, part: Periodic) -> bool:
         return bool(good.mean() < 0.9 or (part.period > HUMAN_PERIODS[1] and not arterial))
     if not arterial:
         return True
+    if good.mean() >= 0.9:
+        return False
     # Several rises a cycle are beats in a pattern, unless the wave drops as a square does and they start
     # from different levels.
     piece = train.trace.between(part.start, part.stop)
@@ -148,7 +171,7 @@ def _needs_own_clock(train: Train, part: Periodic) -> bool:
     uneven = np.nanquantile(np.append(np.abs(np.diff(feet)), 0), 0.75) / np.ptp(
         np.nanquantile(piece.values, [0, 1])
     )
-    return bool(np.nanmin(slope) < -0.6 * np.nanmax(slope) and uneven > 0.1 and good.mean() < 0.9)
+    return bool(np.nanmin(slope) < -0.6 * np.nanmax(slope) and uneven > 0.1)
 
 
 def _is_sinusoidal(signal: Trace) -> bool:
@@ -216,7 +239,10 @@ def _alternate_pulses(wave: Trace, slope: Trace, upstrokes: Indices) -> Indices:
     length = after - before
     second = slope.highest(before + (0.3 * length).astype(np.intp), before + (0.7 * length).astype(np.intp))
     size, phase = slope.values[second] / slope.values[before], (second - before) / length
-    if not (size > 0.1).any():
+    midway = (running_median(np.abs(phase - 0.5), 9) < 0.025) & (np.abs(phase - 0.5) < 0.08)
+    late = (second - before > slope.samples(0.45)) & (size > _WEAKEST) & (phase < 0.69)
+    timely = (size > 0.1) & (midway | late)
+    if not among_beats(1.0 * timely, 0.5).any():
         return upstrokes[:0]
     bounds, own_bounds = (np.array(upstroke_bounds(slope, rises)) for rises in (upstrokes, second))
     apart = (own_bounds[0] > bounds[1, :-1]) & (own_bounds[1] < bounds[0, 1:])
@@ -224,11 +250,8 @@ def _alternate_pulses(wave: Trace, slope: Trace, upstrokes: Indices) -> Indices:
     height = np.maximum(top - start, np.finfo(float).tiny)[:-1]
     with np.errstate(over="ignore"):
         level, gain = (own_start - start[1:]) / height, (own_top - own_start) / height
-    midway = running_median(np.abs(phase - 0.5), 9) < 0.025
-    midway &= np.abs(phase - 0.5) < 0.08
-    late = ((second - before) > slope.samples(0.45)) & (size > _WEAKEST) & (phase < 0.69)
     alike = likeness(slope.around(slope.time_at(second), np.linspace(-0.1, 0.15, 12)))
-    likely = apart & (size > 0.1) & (gain > 0.5 * size) & (level > -0.1) & (level < 0.35) & (midway | late)
+    likely = apart & timely & (gain > 0.5 * size) & (level > -0.1) & (level < 0.35)
     second = second[likely & among_beats(1.0 * (likely & (alike > GOOD_QUALITY)), 0.5)]
     reach = slope.samples(_REFRACTORY / 2)
     first, last = np.searchsorted(known, [second - reach, second + reach])

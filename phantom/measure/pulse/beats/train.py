@@ -223,6 +223,12 @@ def _likeness(rows: Floats) -> Floats:
 
 def _standardized(rows: Floats, valid: Mask) -> Floats:
     """Rows of zero mean and unit length over their valid entries, and zero elsewhere."""
+    if valid.all():
+        centred = rows - rows.mean(axis=1, keepdims=True)
+        return (
+            centred
+            / np.maximum(np.sqrt(np.einsum("ij,ij->i", centred, centred)), np.finfo(float).tiny)[:, None]
+        )
     filled = np.where(valid, rows, 0.0)
     centred = (filled - filled.sum(1, keepdims=True) / np.maximum(valid.sum(1, keepdims=True), 1)) * valid
     return centred / np.maximum(np.linalg.norm(centred, axis=1, keepdims=True), np.finfo(float).tiny)

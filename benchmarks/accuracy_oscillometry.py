@@ -12,7 +12,8 @@ from models.constants import MMHG
 from phantom.description.schema import load_phantom
 from phantom.io.recordings.read import read_recording
 from phantom.measure.cuff.analysis import METHODS, analyse_cuff
-from phantom.measure.cuff.envelope import NoReading
+from phantom.measure.cuff.calibration import fit_calibration
+from phantom.measure.cuff.pairs import read_pairs
 from phantom.twin.cuff.simulate import (
     ARM_CUFF,
     FINGER_CUSHION,
@@ -26,8 +27,8 @@ from phantom.twin.cuff.sweep import Sweep
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT))
 from tests.support.cuff import REAL_SETS, SHAPES, deflation, random_cases  # noqa: E402
+from tests.support.files import DATA  # noqa: E402
 
-DATA = ROOT.parent / "shared" / "data"
 KEYS = ("sbp_mmhg", "dbp_mmhg", "map_mmhg")
 FINGER = {"artery": FINGER_CUSHION.artery.volume, "air_volume": FINGER_CUSHION.air_volume}
 
@@ -69,40 +70,22 @@ def real_cuffs():
         "  heart rate",
         spread(np.array([result.pulses.heart_rate * 60 for result in results]) - truth.pulse.to_numpy()),
     )
+    for name in REAL_SETS:
+        calibrated(name)
+
+
+def calibrated(name):
+    """`validate --fit`: each person is scored by a calibration that was chosen and fitted without them."""
+    pairs = read_pairs(DATA / name / "truth.csv", REAL_SETS[name])
+    found, left_out = fit_calibration(
+        pairs.reference, pairs.measured, subjects=pairs.subjects, envelopes=pairs.envelopes
+    )
     for pressure in ("sbp", "dbp"):
-        left_out(truth, [result.envelope for result in results], pressure)
-
-
-def left_out(truth, envelopes, pressure):
-    """Choose the ratio that balances the sets' mean errors, without the person or set that it is scored on."""
-
-    def crossing(envelope, ratio):
-        try:
-            return envelope.falls_to(ratio, upward=pressure == "sbp") / MMHG
-        except NoReading:
-            return np.nan
-
-    ratios = np.arange(0.3, 0.96, 0.01)
-    errors = pd.DataFrame([[crossing(envelope, ratio) for ratio in ratios] for envelope in envelopes])
-    errors = errors.sub(truth[pressure], axis=0)
-
-    def chosen(rows):
-        return errors[rows].dropna(axis=1).groupby(truth.set).mean().abs().max().idxmin()
-
-    print(f"{pressure} ratio fitted to all: {ratios[chosen(truth.index >= 0)]:.2f}")
-    people = truth.subject.fillna(
-        truth.file
-    )  # one set names nobody, so each of its recordings is left out alone
-    for label, groups in (("person", people), ("set", truth.set)):
-        picks = groups.map({group: chosen(groups != group) for group in groups.unique()})
-        scored = errors.to_numpy()[truth.index, picks]
-        sets = "  ".join(f"{name} {spread(scored[truth.set == name])}" for name in REAL_SETS)
-        print(
-            f"  each {label} left out: {sets}; ratios {ratios[picks].min():.2f} to {ratios[picks].max():.2f}"
-        )
-        print("    answered:", pd.Series(scored).groupby(truth.set).count().to_dict())
-        if label == "person":
-            print("    by person:", pd.Series(scored).groupby(truth.subject).mean().round(1).to_dict())
+        errors = (left_out[pressure] - pairs.reference[pressure]) / MMHG
+        people = pd.Series(errors).groupby(pairs.subjects or np.arange(len(errors))).mean().to_numpy()
+        correction = getattr(found, pressure)
+        term = correction.refitted or (correction.linear and correction.linear.of) or "an offset alone"
+        print(f"  calibrated {name} {pressure}: {spread(errors)}; by person {spread(people)}; {term}")
 
 
 def model_on_another_simulator():
@@ -136,6 +119,12 @@ def model_on_another_simulator():
         )
 
 
+def log_logistic_volume(across):
+    """A logarithm over a logistic: a form that none of the fitted laws has."""
+    across = across / MMHG
+    return 0.8e-6 * np.log(np.maximum(0.03 * across + 3.3, 0.01)) / (1 + np.exp(-0.1 * across))
+
+
 def twin_cases():
     print("The twin, 10 cases a row: RMS of SBP / DBP by ratio and by model; unanswered; irregularity")
     kinds = {
@@ -148,6 +137,9 @@ def twin_cases():
         "fibrillation": ({"rhythm": "fibrillation"}, {}),
         "3 mmHg jolts": ({}, {"motion": 3 * MMHG}),
         "langewouters": ({}, {"artery": arctangent_artery(ARM_CUFF.artery)}),
+        "arctangent": ({}, {"artery": lambda across: 1.2e-6 * (0.5 + np.arctan(across / MMHG / 15) / np.pi)}),
+        "logistic": ({}, {"artery": lambda across: 1e-6 / (1 + np.exp(-across / MMHG / 9))}),
+        "log-logistic": ({}, {"artery": log_logistic_volume}),
     }
     for name, (heart, options) in kinds.items():
         subjects = (

@@ -1,5 +1,8 @@
 """The accuracy figures in docs/pulse.md, docs/pulse-sensors.md and docs/cuffless.md."""
 
+import sys
+from collections import Counter
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +21,8 @@ from phantom.measure.pulse.timing.pairing import pair, taken
 from phantom.measure.pulse.trace import Trace
 from phantom.twin.pulse import Subject, simulate_pulse
 
-DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+from tests.support.files import DATA
 
 
 def intensive_care(folder):
@@ -37,6 +41,33 @@ def intensive_care(folder):
             for interval in ("abp_arrival_time", "ppg_arrival_time"):
                 rows = timing_rows([beats], interval=interval)
                 print_scores(interval, calibrate_timing(*rows[:3]).summary()["laws"]["inverse"]["scores"])
+
+
+def hard_ecgs(folder):
+    labels, rows = pd.read_csv(folder / "beats.csv"), []
+    for row in pd.read_csv(folder / "truth.csv").itertuples():
+        analysis = analyse_pulse(read_recording(folder / f"{row.record}.hea"))
+        found, true = analysis.summary(), labels.loc[labels.record == row.record, "sample"].to_numpy() / 360
+        hits = np.sum(np.abs(analysis.table.time[:, None] - true).min(axis=0) < 0.075)
+        error = 100 * ((found["heart_rate_bpm"] or np.nan) / row.heart_rate_bpm - 1)
+        rows.append(
+            (row.record, hits, len(true) + found["beats"], round(error, 1), row.af, found["fibrillation"])
+        )
+    table = pd.DataFrame(rows, columns=["record", "hits", "beats", "rate error %", "af", "verdict"])
+    print(table.drop(columns=["hits", "beats"]).to_string(index=False))
+    print(f"  F1 at 75 ms: {2 * table.hits.sum() / table.beats.sum():.3f}")
+
+
+def strips(folder):
+    """The verdicts on parts of each recording, by channel, length and label."""
+    verdicts = Counter()
+    for file, label in pd.read_csv(folder / "truth.csv").itertuples(index=False):
+        recording = read_recording(folder / file)
+        for channel, length in product(("ecg", "ppg"), (10, 60)):
+            for start in range(0, 120, length):
+                strip = recording[[channel]].sel(time=slice(start, start + length))
+                verdicts[channel, length, label, str(analyse_pulse(strip).summary()["fibrillation"])] += 1
+    print(pd.Series(verdicts).rename_axis(["channel", "seconds", "af", "verdict"]).unstack(fill_value=0))
 
 
 def fibrillation(folder):
@@ -60,10 +91,11 @@ def fibrillation(folder):
         .agg({"right": ["sum", "size"], "irregularity": ["min", "max"], "disorder": ["min", "max"]})
         .round(1)
     )
+    strips(folder)
     movement(folder)
     clean, chosen = np.array(agreed).T
     print(
-        f"  array classifier: keeps {chosen[clean].mean():.0%} of {clean.sum()} windows whose pulses match the ECG,",
+        f"  ppg-array keeps {chosen[clean].mean():.0%} of {clean.sum()} windows whose pulses match the ECG,",
         end=" ",
     )
     print(f"and rejects {1 - chosen[~clean].mean():.0%} of {np.sum(~clean)} where under half do")
@@ -86,7 +118,7 @@ def movement(folder):
 
 
 def array_windows(recording):
-    """For windows in which all R peaks have a pulse, or under half: which it is, and the classifier's verdict."""
+    """For windows in which all R peaks have a pulse, or under half: which it is, and the verdict."""
     peaks, pulses = (
         find_r_peaks(Trace.of(recording, "ecg")).time,
         find_pulses(Trace.of(recording, "ppg")).time,
@@ -189,6 +221,7 @@ if __name__ == "__main__":
     false_alarms()
     sets = {
         "icu-ecg-ppg-abp": intensive_care,
+        "ecg-mitdb": hard_ecgs,
         "ppg-af": fibrillation,
         "icg-pep": b_points,
         "ecg-scg": seismocardiograms,
@@ -199,4 +232,4 @@ if __name__ == "__main__":
         if (DATA / name).is_dir():
             check(DATA / name)
         else:
-            print("  not beside this checkout, so it is skipped")
+            print("  not in PHANTOM_DATA, so it is skipped")

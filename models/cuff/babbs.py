@@ -13,9 +13,17 @@ from models.constants import MMHG
 class BabbsArtery:
     """V = V0 exp(a Pt) while squeezed, and V0 (1 + a/b (1 - exp(-b Pt))) while distended.
 
-    `rest_volume` is V0 [m^3], `collapse` is a [1/Pa] and `distension` is b [1/Pa].
     The defaults are the paper's normal brachial artery.
 
+    Parameters
+    ----------
+    rest_volume : float
+        The volume V0 at zero transmural pressure Pt [m^3].
+    collapse, distension : float
+        The constants a and b [1/Pa].
+
+    Examples
+    --------
     >>> print(f"{BabbsArtery().volume(50 * MMHG) * 1e6:.6f} mL")
     1.154557 mL
     """
@@ -49,7 +57,27 @@ class BabbsArtery:
 
 
 def three_harmonic_pulse(phase: ArrayLike, *, systolic: ArrayLike, diastolic: ArrayLike) -> Floats:
-    """The paper's arterial pressure [Pa], `phase` beats after the middle of an upstroke."""
+    """The paper's arterial pressure [Pa], `phase` beats after the middle of an upstroke.
+
+    P = DBP + (SBP - DBP) (0.5 + 0.36 (sin x + sin 2x / 2 + sin 3x / 4)), with x = 2 pi phase.
+
+    Parameters
+    ----------
+    phase : array_like
+        Time in beats.
+    systolic, diastolic : array_like
+        The highest and lowest pressure [Pa].
+
+    Returns
+    -------
+    ndarray
+        Pressure [Pa].
+
+    Examples
+    --------
+    >>> print(f"{three_harmonic_pulse(0.25, systolic=16e3, diastolic=10e3):.0f}")
+    14620
+    """
     angle = 2 * np.pi * np.asarray(phase, float)
     wave = np.sin(angle) + np.sin(2 * angle) / 2 + np.sin(3 * angle) / 4
     low = np.asarray(diastolic, float)

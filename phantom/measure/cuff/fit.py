@@ -62,6 +62,7 @@ _UNKNOWNS = {
 }
 _ARM = {"edge_pulse": 0.1, "fabric_exponent": 0.0}
 _RHYTHM = dict.fromkeys(("systolic_by_interval", "diastolic_by_interval", "diastolic_by_next_interval"), 0.0)
+_BABBS_ODDS = 20.0  # for his law alone against each other structure, so that noise does not pick another
 _ARM_PRIOR_SD = 4.0  # mmHg; on an arm, the ratios are about that good
 _ARM_MISFIT, _PLAIN_EDGE = (
     10.0,
@@ -270,7 +271,8 @@ def _structures(heights: _Heights) -> tuple[list[_Solution], Floats]:
     fits = [
         heights.solve(law, values, best.scatter) for law, values in (*trials, ("tube", without_arm(tube)))
     ]
-    return fits, softmax([_log_evidence(fit) for fit in fits])
+    odds = np.array([_BABBS_ODDS] + [1.0] * (len(fits) - 1))
+    return fits, softmax(np.log(odds) + [_log_evidence(fit) for fit in fits])
 
 
 def _precision(fit: _Solution) -> Floats:

@@ -21,7 +21,34 @@ _CHEST_BANDS = {"icg": ICG_BAND, **BANDS}  # the channels that are read against 
 
 
 def analyse_pulse(*recordings: xr.Dataset, options: PulseOptions | None = None) -> PulseAnalysis:
-    """Find the beats in recordings made together, and all that their channels allow to be measured."""
+    """Find the beats in recordings made together, and all that their channels allow to be measured.
+
+    Parameters
+    ----------
+    *recordings : xarray.Dataset
+        Any of `ecg`, `ppg`, `abp`, `pressure`, `diameter`, `icg`, `bcg` and `scg` against `time` [s], in SI units.
+    options : PulseOptions, optional
+        The part to use, further channels, and how transit times are measured.
+
+    Returns
+    -------
+    PulseAnalysis
+        `beats` is a recording with a row a beat, in SI units. `summary()` has the rate, the rhythm and typical
+        times in ms; a figure that lacks evidence is None, and `warnings` says why.
+
+    Raises
+    ------
+    InputError
+        If no channel is fast and long enough to hold beats.
+
+    Examples
+    --------
+    >>> from phantom import make_recording
+    >>> time = np.arange(2000) / 200
+    >>> sine = make_recording(time, {"pressure": 12e3 + 2e3 * np.sin(2 * np.pi * 6 * time)})
+    >>> round(analyse_pulse(sine).summary()["heart_rate_bpm"])
+    360
+    """
     options = options or PulseOptions()
     traces, warnings = gather(recordings, (*options.channels, *(options.sites or ())))
     traces = {name: _chosen_part(name, trace, options) for name, trace in traces.items()}

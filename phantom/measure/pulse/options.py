@@ -11,12 +11,33 @@ NEAR_MARKS = {"b-point": "r_to_b", "seeberg": "r_to_b_seeberg", "scg": "r_to_ope
 
 @dataclass(frozen=True, kw_only=True)
 class PulseOptions:
-    """Times are in seconds and the distance in metres.
+    """The choices of `analyse_pulse`.
 
-    Only the signal from `start` to `stop` is used.
-    `channels` are further channels to analyse as pulses. `near_mark` is where a transit starts; by default,
-    the first of `NEAR_MARKS` that was found. `transit_range` defaults to Seeberg's, for a PPG on the chest.
-    `sites` are two pulse channels, near then far, `distance` apart. `span` is the length of an ensemble.
+    Parameters
+    ----------
+    start, stop : float, optional
+        Use only the signal between these times [s].
+    channels : tuple of str
+        Further channels to analyse as pulses. The first is preferred for the arrival time.
+    detector : {"slope", "ampd"}
+        How pulses are found.
+    keep_polarity : bool
+        Turn no channel over.
+    near_mark : {"b-point", "seeberg", "scg", "bcg"}, optional
+        Where a transit starts. By default the first of these that was found.
+    transit_range : (float, float)
+        The shortest and longest valid transit time [s]. The default is Seeberg's, for a PPG on the chest.
+    sites : (str, str), optional
+        Two pulse channels along one artery, near then far.
+    distance : float, optional
+        The path between the sites [m].
+    span : float
+        The length of each BCG or SCG ensemble average [s].
+
+    Examples
+    --------
+    >>> PulseOptions(sites=("pressure", "ppg"), distance=0.35).span
+    20.0
     """
 
     start: float | None = None

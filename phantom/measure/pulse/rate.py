@@ -69,7 +69,9 @@ def _contradicted(train: Train) -> Mask:
     for window in train.periodic:
         inside = slice(*train.time.searchsorted(window[:2]).tolist())
         beats = inside.stop - inside.start
-        breath = window.period > HUMAN_PERIODS[1] and beats * window.period > 2.5 * (window.stop - window.start)
+        breath = window.period > HUMAN_PERIODS[1] and beats * window.period > 2.5 * (
+            window.stop - window.start
+        )
         if beats > 2 and not breath:
             (support if _keeps_to(train.time[inside], window.period) else against)[inside] = True
     return against & ~support

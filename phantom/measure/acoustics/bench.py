@@ -79,7 +79,7 @@ class AudioBench(Result):
             "bandwidth_hz": high,
             "lowest_measured_hz": float(frequency[0]) if len(frequency) else None,
             "highest_measured_hz": float(frequency[-1]) if len(frequency) else None,
-            "latency_ms": 1e3 * self.latency,
+            "output_shift_ms": 1e3 * self.latency,
             "distortion": found["distortion"][0],
             "step": found["step response"][0],
             "noise": found["noise"][0],

@@ -59,7 +59,7 @@ def test_two_mono_files_with_a_delay_noise_as_the_input_and_an_inverting_stage(t
     found = measure_audio_chain(tmp_path / "in.wav", tmp_path / "out.wav").summary()
     assert found["gain_db"] == pytest.approx(9.48, abs=0.05)
     assert [found["low_corner_hz"], found["bandwidth_hz"]] == pytest.approx([58, 3000], rel=0.04)
-    assert found["latency_ms"] == pytest.approx(125, abs=0.1)
+    assert found["step"]["delay_ms"] == pytest.approx(6001 / 48 + 1.43 / (2 * np.pi * 3), abs=0.005)
     assert found["step"]["overshoot_percent"] == pytest.approx(4.5, abs=0.7)
     assert found["step"]["rise_time_ms"] == pytest.approx(0.342 / 3, rel=0.05)
 

@@ -311,7 +311,9 @@ def fit_model(ramp: Ramp, pulses: Pulses) -> ModelFit:
         return Estimate(*scale * np.exp(mean + coverage * np.sqrt(variance) * np.array([0, -1, 1])))
 
     _check(averaged(systolic=1), averaged(diastolic=1), heights.pressures / MMHG)
-    arm = min(float(weights @ [fit.values.get("edge_pulse", 0.0) for fit in fits]) / _PLAIN_EDGE, 1.0)
+    # Without an arm's terms, the edge pulse shows as a floor that is higher than noise makes it.
+    edges = [max(fit.values.get("edge_pulse", 0.0), fit.values["noise_floor"] - 0.05) for fit in fits]
+    arm = min(float(weights @ edges) / _PLAIN_EDGE, 1.0)
     systolic, diastolic = averaged(arm * _ARM_MISFIT, systolic=1), averaged(arm * _ARM_MISFIT, diastolic=1)
     mean = None
     if form := _form_factor(best, ramp, pulses):

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import median_filter
-from scipy.signal import find_peaks
+from scipy.ndimage import median_filter, uniform_filter1d
+from scipy.signal import detrend, find_peaks
 
 from models.checks import Floats
 from phantom.measure.pulse.beats.defects import bridge_clipping, screen, touches
@@ -26,7 +26,7 @@ from phantom.numerics.series import Indices, Mask, bridge_gaps
 
 _QRS_BAND, _SHARP_BAND = (7.0, 22.0), (18.0, 40.0)  # Hz; only a narrow complex has much in the second
 _REFRACTORY = 0.22  # s
-_T_WAVE_REACH = 0.38  # s
+_T_WAVE_REACH, _LATEST_T_WAVE = 0.38, 0.52  # s
 _SHORTEST_COUPLING = 0.33  # s; a wave that comes closer before a complex is its P wave
 _HALF_COMPLEX = 0.07  # s
 _COMPLEX_LAGS = np.arange(-0.12, 0.2, 0.008)  # s
@@ -71,7 +71,7 @@ def _detect(ecg: Trace, inverted: bool | None) -> Train:
     trace = ecg.near_rate(240.0)
     envelope, sharp = _envelope(trace.band(*_QRS_BAND)), _envelope(trace.band(*_SHARP_BAND, order=3))
     wave = trace.band(1.0, 30.0)
-    plain = _complexes(envelope, sharp)
+    plain = _complexes(envelope, sharp, trace)
     small = _small_complexes(envelope, sharp, wave, plain)
     centres = np.union1d(plain, small)
     reach = wave.samples(_HALF_COMPLEX)
@@ -110,7 +110,7 @@ def _envelope(band: Trace) -> Trace:
 
 def _without_pacing_spikes(ecg: Trace) -> Trace:
     """Bridge spikes of up to about 5 ms that are taller than everything else within 60 ms, and their ringing."""
-    half, reach = round(0.005 * ecg.rate), ecg.samples(0.06)
+    half, reach = max(round(0.005 * ecg.rate), 2), ecg.samples(0.06)
     if ecg.rate < 200 or np.isnan(ecg.values).all():  # more slowly sampled, an R wave is such a spike
         return ecg
     values = bridge_gaps(ecg.values)
@@ -126,11 +126,11 @@ def _without_pacing_spikes(ecg: Trace) -> Trace:
     return ecg.holding(np.where(np.isnan(ecg.values), np.nan, bridge_gaps(values, known)))
 
 
-def _complexes(envelope: Trace, sharp: Trace) -> Indices:
+def _complexes(envelope: Trace, sharp: Trace, ecg: Trace) -> Indices:
     """Bursts that reach a share of their neighbours' height and are not the T or P wave of another."""
     bursts = find_peaks(np.nan_to_num(envelope.values), distance=envelope.samples(_REFRACTORY / 2))[0]
     bursts = bursts[envelope.values[bursts] > 0.15 * usual_peak(envelope, envelope.time_at(bursts))]
-    bursts = bursts[~_t_waves(sharp, bursts)]
+    bursts = bursts[~_t_waves(sharp, ecg, bursts)]
     heights = np.zeros(len(envelope.values))
     heights[bursts] = envelope.values[bursts]
     bursts = find_peaks(heights, distance=envelope.samples(_REFRACTORY))[0]
@@ -144,15 +144,20 @@ def _complexes(envelope: Trace, sharp: Trace) -> Indices:
     return np.union1d(peaks, _overlooked(envelope, peaks, bursts))
 
 
-def _t_waves(sharp: Trace, bursts: Indices) -> Mask:
+def _t_waves(sharp: Trace, ecg: Trace, bursts: Indices) -> Mask:
     """Which bursts are T waves, however tall: they are blunt, and follow most complexes alike.
 
-    An early ventricular beat may be as blunt, but follows only some.
+    An early ventricular beat may be as blunt, but follows only some, or in bigeminy has a T wave of its own.
     """
-    height, blunt = sharp.values[bursts], np.zeros(len(bursts), bool)
-    for shift in (1, 2):
-        close = bursts[shift:] - bursts[:-shift] < sharp.samples(1.1 * _T_WAVE_REACH)
-        blunt[shift:] |= close & (height[shift:] < 0.3 * height[:-shift])
+    height, lag = sharp.values[bursts], np.full(len(bursts), np.inf)
+    for shift in (2, 1):
+        blunter = height[shift:] < 0.3 * height[:-shift]
+        lag[shift:][blunter] = (bursts[shift:] - bursts[:-shift])[blunter] / sharp.rate
+    blunt, late = lag < _LATEST_T_WAVE, (lag > 0.3) & (lag < _LATEST_T_WAVE)
+    if late.any():
+        rows = np.nan_to_num(ecg.around(ecg.time_at(bursts[late]), np.arange(-0.12, 0.39, 0.01)))
+        rows = uniform_filter1d(rows, 5, axis=1)
+        blunt[late] = np.ptp(detrend(rows[:, 27:]), axis=1) < 0.15 * np.ptp(rows[:, :25], axis=1)
     usual = among_beats(np.append(blunt[1:], False)[: len(blunt)][~blunt].astype(float), 0.5)
     return blunt & usual[np.cumsum(~blunt) - 1]
 

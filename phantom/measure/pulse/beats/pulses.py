@@ -152,7 +152,8 @@ def _needs_own_clock(train: Train, part: Periodic) -> bool:
         return True
     inside = slice(*np.searchsorted(train.time, [part.start, part.stop]))
     time, good = train.time[inside], train.good[inside]
-    if len(time) < max(0.9 * ((part.stop - part.start) / part.period - 1), 2):
+    cycles = (part.stop - part.start) / part.period
+    if len(time) < max(0.9 * (cycles - 1), 2):
         return True
     if part.period < HUMAN_PERIODS[1] and part.correlation < 0.9:
         return False
@@ -161,17 +162,20 @@ def _needs_own_clock(train: Train, part: Periodic) -> bool:
         return bool(good.mean() < 0.9 or (part.period > HUMAN_PERIODS[1] and not arterial))
     if not arterial:
         return True
-    if good.mean() >= 0.9:
-        return False
-    # Several rises a cycle are beats in a pattern, unless the wave drops as a square does and they start
-    # from different levels.
+    if (
+        np.mean(np.abs(np.diff(time) / np.median(np.diff(time)) - 1) < 0.15) > 0.9
+        and len(time) > 2.5 * cycles
+    ):
+        return False  # an even pulse, and the period is that of the breathing
+    # Several rises a cycle are beats in a pattern, unless they start from different levels and the wave drops
+    # as a square does. Beats that are all alike need the stronger evidence.
     piece = train.trace.between(part.start, part.stop)
+    steps = np.nan_to_num(np.abs(np.diff(train.marks["diastolic"][inside])))
+    uneven = np.quantile(steps, 0.9) / (np.nanmax(piece.values) - np.nanmin(piece.values))
+    if uneven < (0.25 if good.mean() >= 0.9 else 0.1):
+        return False
     slope = piece.smooth(PULSE_BAND[1]).slope().values
-    feet = train.marks["diastolic"][inside]
-    uneven = np.nanquantile(np.append(np.abs(np.diff(feet)), 0), 0.75) / np.ptp(
-        np.nanquantile(piece.values, [0, 1])
-    )
-    return bool(np.nanmin(slope) < -0.6 * np.nanmax(slope) and uneven > 0.1)
+    return bool(np.nanmin(slope) < -0.6 * np.nanmax(slope))
 
 
 def _is_sinusoidal(signal: Trace) -> bool:
@@ -237,10 +241,22 @@ def _alternate_pulses(wave: Trace, slope: Trace, upstrokes: Indices) -> Indices:
         return upstrokes[:0]
     before, after = upstrokes[:-1], upstrokes[1:]
     length = after - before
-    second = slope.highest(before + (0.3 * length).astype(np.intp), before + (0.7 * length).astype(np.intp))
-    size, phase = slope.values[second] / slope.values[before], (second - before) / length
-    midway = (running_median(np.abs(phase - 0.5), 9) < 0.025) & (np.abs(phase - 0.5) < 0.08)
-    late = (second - before > slope.samples(0.45)) & (size > _WEAKEST) & (phase < 0.69)
+    second = slope.highest(before + (0.25 * length).astype(np.intp), before + (0.7 * length).astype(np.intp))
+    size, time = slope.values[second] / slope.values[before], slope.vertex(upstrokes)
+    lag, interval = slope.vertex(second) - time[:-1], np.diff(time)
+    phase = lag / interval
+    midway = (np.abs(running_median(phase, 31) - 0.5) < 0.01) & (np.abs(phase - 0.5) < 0.08)
+    # A dicrotic wave that happens to lie midway keeps its lag while the interval varies.
+    lag_change, interval_change = (
+        np.clip(each - running_median(each, 9), -0.05, 0.05) for each in (lag, interval)
+    )
+    follows = ((lag_change - 0.2 * interval_change) * interval_change)[
+        midway
+    ]  # the slope is 0.5 in alternans
+    midway &= follows.sum() > -1e-8 * len(follows)
+    # The rebound of a ringing square wave comes late too, but out of a fall as steep as the rise.
+    fall = -slope.values[slope.lowest(second - slope.samples(0.2), second)] / slope.values[before]
+    late = (lag > 0.44) & (size > _WEAKEST) & (phase < 0.69) & (fall < 0.7)
     timely = (size > 0.1) & (midway | late)
     if not among_beats(1.0 * timely, 0.5).any():
         return upstrokes[:0]

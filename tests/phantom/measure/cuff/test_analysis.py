@@ -79,7 +79,7 @@ def test_model_follows_a_fibrillating_heart():
 
 def test_model_answers_on_real_arms_with_intervals_that_hold(real_data):
     held = []
-    for row in pd.read_csv(real_data("cuff-omron/truth.csv"))[::2].itertuples():
+    for row in pd.read_csv(real_data("cuff-omron/truth.csv")).itertuples():
         found = read(
             read_recording(real_data(f"cuff-omron/{row.file}"), REAL_SETS["cuff-omron"]), method="model"
         )

@@ -47,7 +47,14 @@ def test_a_phantoms_range(per_minute, shape, size):
 
 @pytest.mark.parametrize(
     ("per_minute", "ringing", "damping", "duty"),
-    [(15, 3, 0.15, 0.5), (30, 8, 0.1, 0.35), (45, 5, 0.05, 0.5), (70, 15, 0.2, 0.7), (250, 30, 0.05, 0.2)],
+    [
+        (15, 3, 0.15, 0.5),
+        (30, 8, 0.1, 0.35),
+        (45, 5, 0.05, 0.5),
+        (60, 4, 0.05, 0.5),
+        (70, 15, 0.2, 0.7),
+        (250, 30, 0.05, 0.2),
+    ],
 )
 def test_a_ringing_square_wave_has_one_beat_a_cycle(per_minute, ringing, damping, duty):
     turn = 2 * np.pi * ringing
@@ -112,6 +119,32 @@ def test_large_ventricular_beats_hide_no_small_ones():
     found = read("ecg", wide + 0.08 * ecg(time, np.delete(peaks, np.s_[::3])), size=0.003)
     assert found["beats"] == len(peaks)
     assert found["heart_rate_bpm"] == pytest.approx(60 / 0.7, rel=0.01)
+
+
+@pytest.mark.parametrize("coupling", [0.34, 0.5])
+def test_a_blunt_ventricular_beat_after_every_normal_one_is_no_t_wave(coupling):
+    time, peaks = clock(30, RATE), beat_times(30, 1.5)
+    lag = time[:, None] - peaks - coupling
+    ventricular = (3 * bump(lag, 0, 0.03) - bump(lag, 0.24, 0.06)).sum(axis=1)
+    assert read("ecg", bump(time[:, None] - peaks, 0, 0.01).sum(axis=1) + ventricular)["beats"] == 2 * len(
+        peaks
+    )
+
+
+def test_a_dicrotic_wave_that_lies_midway_is_no_alternans():
+    lag = clock(30, RATE)[:, None] - beat_times(30, 0.58)
+    wave = (bump(lag, 0, 0.06) + 0.4 * bump(lag, 0.3, 0.07)).sum(axis=1)
+    assert read("ppg", wave)["heart_rate_bpm"] == pytest.approx(60 / 0.58, rel=0.01)
+
+
+def test_mains_hum_is_no_fast_heart():
+    time = clock(30, RATE)
+    wave = ecg(time, beat_times(30)) + 2 * np.sin(2 * np.pi * 60 * time)
+    assert read("ecg", wave)["heart_rate_bpm"] == pytest.approx(60 / 0.83, rel=0.01)
+
+
+def test_noise_in_a_narrow_band_has_no_rate():
+    assert read("pressure", band_pass(noise(clock(60, RATE), 1), RATE, 6, 10))["heart_rate_bpm"] is None
 
 
 def test_p_waves_that_are_not_conducted_are_no_beats():

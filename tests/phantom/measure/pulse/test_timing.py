@@ -25,6 +25,12 @@ def test_a_3_ms_change_is_measured_to_1_ms_at_125_hz(delay):
     assert before == pytest.approx(1e3 * delay, abs=3)
 
 
+def test_heavy_noise_does_not_make_the_feet_early():
+    recording, _ = person(90, rate=250.0)
+    recording["ppg"].values += noise(recording["time"], 0.25, 9)
+    assert summary(recording)["arrival_time_ms"] == pytest.approx(200, abs=5)
+
+
 def test_a_beat_without_a_pulse_takes_none_from_its_neighbour():
     beats = np.array([0, 0.8, 1.6, 2.0, 3.2, 4.0, 4.8])
     assert pair(beats, np.delete(beats, 3) + 0.45, 0.04, 1.0).tolist() == [0, 1, 2, -1, 3, 4, 5]

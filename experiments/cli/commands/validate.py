@@ -63,7 +63,7 @@ def command(
             method=method or "ratio",
         )
         before = {name: score and score.summary() for name, score in result.scores.items()}
-        fitted = {"uncalibrated": before, "calibration": found.model_dump(mode="json", exclude_none=True)}
+        fitted = {"uncalibrated": before, "calibration": found.summary()}
         result = validate(pairs.reference, left_out, subjects=pairs.subjects)
         pairs.warnings.append(
             "Each person's readings are scored with a calibration fitted to the other people."

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Literal, NamedTuple, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field
@@ -53,6 +53,13 @@ class CuffCorrection(TomlTable):
     refitted: RefittedRatio | None = None
     sd: Pressure | None = None
 
+    def summary(self) -> dict[str, Any]:
+        if self.refitted:
+            return {"offset_mmhg": self.refitted.offset / MMHG, "ratio": self.refitted.ratio}
+        term = self.linear
+        linear = {"slope": term.slope, "of": term.of, "centre_mmhg": term.centre / MMHG} if term else {}
+        return {"offset_mmhg": self.offset / MMHG, **linear}
+
     def apply(self, reading: float, pulse_pressure: float, crossing: float) -> float:
         """The corrected reading [Pa]. `crossing` is NaN where the envelope does not reach the refitted ratio."""
         if self.refitted and np.isfinite(crossing):
@@ -93,6 +100,12 @@ class CuffCalibration(SettingsFile):
             super().save(path)
         else:
             write_json(self.model_dump(mode="json", exclude_none=True), path, keep_old=True)
+
+    def summary(self) -> dict[str, Any]:
+        """What was fitted, in mmHg."""
+        corrections = {"sbp": self.sbp, "dbp": self.dbp, "map": self.map}
+        found = {name: each.summary() for name, each in corrections.items() if each}
+        return {"method": self.method, "people": self.people, **found}
 
     def correct(self, reading: BloodPressure, envelope: Envelope | None) -> BloodPressure:
         """The corrected pressures. A mean with no correction of its own keeps its place between the other two."""

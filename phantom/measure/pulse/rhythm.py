@@ -110,7 +110,9 @@ def _p_wave(ecg: Train, beats: np.ndarray) -> float:
     if len(times) < 6:
         return np.nan
     wave, margin = ecg.trace, 8
-    rows = wave.around(times[:: len(times) // 48 + 1], np.arange(-75 - margin, -18 + margin) * 0.004)
+    rows = wave.around(
+        times[:: len(times) // 48 + 1], 0.004 * np.arange(-75 - margin, -18 + margin, dtype=float)
+    )
     rows = gaussian_filter1d(rows, 3.0, axis=1)[:, margin:-margin:2]  # below about 12 Hz, from -300 to -70 ms
     rows = rows[np.isfinite(rows).all(axis=1)]
     if len(rows) < 6:

@@ -58,6 +58,9 @@ def test_a_calibration_is_fitted_saved_and_applied(cli, tmp_path, monkeypatch):
     fitted = cli("validate", "truth.csv", "--fit", "cuff.json", "--json").json
     assert [fitted[name]["within_aami_limits"] for name in ("sbp", "dbp")] == [True, True]
     assert fitted["uncalibrated"]["dbp"]["within_aami_limits"] is False
+    assert fitted["calibration"]["dbp"]["offset_mmhg"] == pytest.approx(
+        -fitted["uncalibrated"]["dbp"]["bias_mmhg"]
+    )
     before = cli("oscillometry", "155.csv", "--json").json
     after = cli("oscillometry", "155.csv", "--calibration", "cuff.json", "--plot", "a.svg", "--json").json
     assert [after["sbp_mmhg"], after["dbp_mmhg"]] == pytest.approx([164, 108], abs=1)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy import fft
 from scipy.signal import find_peaks, hilbert
 
 from models.checks import Floats
@@ -13,7 +14,6 @@ from phantom.core.results import Result
 from phantom.io.recordings.channels import make_recording
 from phantom.measure.pulse.analysis import analyse_pulse
 from phantom.measure.pulse.ballistic.eemd import eemd
-from phantom.measure.pulse.ballistic.scalogram import scalogram
 from phantom.measure.pulse.beats.defects import without_defects
 from phantom.measure.pulse.channels import gather
 from phantom.measure.pulse.timing.ensemble import (
@@ -27,6 +27,7 @@ from phantom.measure.pulse.timing.ensemble import (
 HALF_WINDOW = 0.4  # s
 _BAND = (1.0, 45.0)  # Hz
 _SLOWEST_COMPLEX = 4.0  # Hz; slower modes are the pulse itself, breathing and sway
+_CYCLES = 6.0  # Morlet's omega_0
 _FREQUENCIES = np.geomspace(3.0, 45.0, 60)  # Hz
 
 
@@ -111,6 +112,15 @@ def analyse_bcg(
     return Ballistocardiogram(
         channel, table.reference, mean, modes, _FREQUENCIES, picture, mode, lag, warnings
     )
+
+
+def scalogram(signal: Floats, rate: float, frequencies: Floats) -> Floats:
+    """The Morlet amplitude at each frequency [Hz] (rows) and sample (columns). A sine of amplitude 1 reads 1."""
+    reach = 4 * _CYCLES / (2 * np.pi * frequencies.min())
+    length = fft.next_fast_len(len(signal) + int(reach * rate))
+    ratio = fft.fftfreq(length, 1 / rate) / frequencies[:, None]
+    wavelets = 2 * np.exp(-((_CYCLES * (ratio - 1)) ** 2) / 2)
+    return np.abs(fft.ifft(fft.fft(signal - signal.mean(), length) * wavelets)[:, : len(signal)])
 
 
 def _mean_frequencies(modes: Floats, rate: float) -> Floats:

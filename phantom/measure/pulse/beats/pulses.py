@@ -258,7 +258,7 @@ def _alternate_pulses(wave: Trace, slope: Trace, upstrokes: Indices) -> Indices:
     fall = -slope.values[slope.lowest(second - slope.samples(0.2), second)] / slope.values[before]
     late = (lag > 0.44) & (size > _WEAKEST) & (phase < 0.69) & (fall < 0.7)
     timely = (size > 0.1) & (midway | late)
-    if not among_beats(1.0 * timely, 0.5).any():
+    if not among_beats(timely.astype(float), 0.5).any():
         return upstrokes[:0]
     bounds, own_bounds = (np.array(upstroke_bounds(slope, rises)) for rises in (upstrokes, second))
     apart = (own_bounds[0] > bounds[1, :-1]) & (own_bounds[1] < bounds[0, 1:])

@@ -6,8 +6,7 @@ from scipy.interpolate import CubicSpline
 
 from models.checks import DomainError
 from phantom.measure.pulse.ballistic.eemd import _splines, eemd
-from phantom.measure.pulse.ballistic.scalogram import scalogram
-from phantom.measure.pulse.ballistic.study import analyse_bcg
+from phantom.measure.pulse.ballistic.study import analyse_bcg, scalogram
 from tests.phantom.measure.pulse.signals import clock, noise, person
 
 

@@ -5,7 +5,6 @@ import io
 import itertools
 import json
 import re
-import threading
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -25,7 +24,6 @@ from phantom.core.version import VERSION
 from phantom.io.recordings.channels import has_clock
 from phantom.io.tables.table import FORMAT_VERSION, THREADS, VERSION_KEY
 
-_ONE_AT_A_TIME = threading.RLock()  # two threads in HDF5 at once lay out the same data in different bytes
 _CSV_ROWS = 20_000
 _POWERS_OF_TEN = 10.0 ** np.arange(23)  # all exact as doubles
 
@@ -134,15 +132,18 @@ def _cells(values: np.ndarray, si_unit: str) -> Any:
 
 
 def _write_netcdf(first: xr.Dataset, blocks: Iterator[xr.Dataset], path: Path) -> None:
-    import h5netcdf
+    """NetCDF-4 is HDF5 with a dimension scale for each dimension.
+
+    h5netcdf would first make a stand-in for each coordinate and then delete it. HDF5 reuses that space only once
+    nothing refers to it, so the file's bytes would change under a profiler, such as the one in each Dask worker.
+    """
     import h5py
 
-    with _ONE_AT_A_TIME, h5py.File(path, "w", track_order=True) as raw, h5netcdf.File(raw, "w") as file:
-        file.dimensions = {**first.sizes, "time": None}
+    with h5py.File(path, "w", track_order=True) as file:
         kept = first.variables if has_clock(first) else first.drop_vars("time").variables
-        created = {name: _create(file, str(name), variable) for name, variable in kept.items()}
-        # h5netcdf opens a variable anew for each write, which doubles the time for a long log.
-        growing = {name: raw[each.name] for name, each in created.items() if "time" in each.dimensions}
+        created = {name: _create(file, str(name), variable, first.sizes) for name, variable in kept.items()}
+        _attach_dimensions(file, first.sizes, [(created[name], each.dims) for name, each in kept.items()])
+        growing = {name: stored for name, stored in created.items() if "time" in kept[name].dims}
         rows, last = 0, first
         for last in blocks:
             end = rows + last.sizes["time"]
@@ -152,28 +153,51 @@ def _write_netcdf(first: xr.Dataset, blocks: Iterator[xr.Dataset], path: Path) -
                 place = tuple(slice(rows, end) if dim == "time" else slice(None) for dim in variable.dims)
                 stored[place] = _storable(variable.values)
             rows = end
+        for stored in created.values():
+            stored.flush()  # places the cached chunks now, and not in the order in which the handles are dropped
         own = {VERSION_KEY: FORMAT_VERSION, "written_by": f"arterial-phantom {VERSION}"}
         file.attrs.update(_attributes(last.attrs | own))
 
 
-def _create(file: Any, name: str, variable: xr.Variable) -> Any:
+def _create(file: Any, name: str, variable: xr.Variable, dimensions: Mapping[Any, int]) -> Any:
     import h5py
 
     legal = re.sub(r"^\W|[/\x00-\x1f]|\s$", "_", name) or "_"
-    while legal in file.variables:
+    while legal in file or (legal in dimensions and variable.dims != (legal,)):
         legal += "_"
     values = _storable(variable.values)
-    chunks = [min(max(size, 256), 2**16) if dim == "time" else size for dim, size in variable.sizes.items()]
-    stored = file.create_variable(
-        legal,
-        variable.dims,
-        h5py.string_dtype() if values.dtype.kind == "O" else values.dtype,
-        chunks=tuple(chunks) if "time" in variable.dims else None,
+    shape = tuple(0 if dim == "time" else size for dim, size in variable.sizes.items())
+    growth = {
+        "maxshape": tuple(None if dim == "time" else size for dim, size in variable.sizes.items()),
+        "chunks": tuple(
+            min(max(size, 256), 2**16) if dim == "time" else size for dim, size in variable.sizes.items()
+        ),
+    }
+    dtype = h5py.string_dtype() if values.dtype.kind == "O" else values.dtype
+    stored = file.create_dataset(
+        legal, shape, dtype, track_order=True, **(growth if "time" in variable.dims else {})
     )
     stored.attrs.update(_attributes(variable.attrs | ({"channel": name} if legal != name else {})))
     if "time" not in variable.dims:
         stored[...] = values
     return stored
+
+
+def _attach_dimensions(
+    file: Any, sizes: Mapping[Any, int], variables: list[tuple[Any, tuple[Any, ...]]]
+) -> None:
+    for number, (name, size) in enumerate(sizes.items()):
+        label = name
+        if name not in file:
+            length, limit = (0, (None,)) if name == "time" else (size, None)
+            file.create_dataset(name, (length,), ">f4", maxshape=limit, track_order=True)
+            label = f"This is a netCDF dimension but not a netCDF variable.{length:10}"  # the standard's own words
+        file[name].make_scale(label)
+        file[name].attrs["_Netcdf4Dimid"] = np.int32(number)
+    for stored, dims in variables:
+        for axis, name in enumerate(dims):
+            if stored != file[name]:
+                stored.dims[axis].attach_scale(file[name])
 
 
 def _storable(values: np.ndarray) -> np.ndarray:

@@ -1,3 +1,4 @@
+import sys
 from pathlib import Path
 
 import h5netcdf
@@ -75,3 +76,26 @@ def test_a_failure_part_way_leaves_nothing(tmp_path, recording):
 @pytest.mark.parametrize("name", ["recording-v1.nc", "recording-v1.csv"])
 def test_the_first_format_still_opens(name):
     assert_clean(read_recording(SAMPLES / name))
+
+
+def test_a_profiler_that_holds_on_to_frames_changes_no_byte(recording, tmp_path):
+    write_recording(recording, tmp_path / "plain.nc")
+    frames, before = [], sys.getprofile()
+    sys.setprofile(lambda frame, *_: frames.append(frame))
+    try:
+        write_recording(recording, tmp_path / "profiled.nc")
+    finally:
+        sys.setprofile(before)
+    assert (tmp_path / "profiled.nc").read_bytes() == (tmp_path / "plain.nc").read_bytes()
+
+
+@pytest.mark.filterwarnings("ignore:numpy.ndarray size changed")
+def test_the_netcdf_library_itself_reads_what_is_written(recording, tmp_path):
+    pytest.importorskip("netCDF4")
+    whole = (
+        recording.drop_vars("a/b")
+        .assign(gain=("sensor", [1, 2]), place=("site", [0.5]))
+        .assign_coords(site=[7])
+    )
+    write_recording(whole, tmp_path / "a.nc")
+    xr.testing.assert_equal(xr.load_dataset(tmp_path / "a.nc", engine="netcdf4"), whole)

@@ -31,6 +31,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # Imports and figures make many objects that all stay, so sweeps only cost, the one at exit too.
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
+        if words[0] in ("dataset", "score"):
+            from experiments.datasets.workers import allow_fork
+
+            allow_fork()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a legacy console cannot show every unit or file name

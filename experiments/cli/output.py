@@ -4,6 +4,7 @@ import logging
 import shutil
 import sys
 import textwrap
+import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -70,6 +71,15 @@ def progress(label: str) -> Iterator[Callable[[float], None]]:
     from rich.markup import escape
     from rich.progress import Progress
 
-    with Progress(console=Console(stderr=True), transient=True) as bar:
+    # The bar is drawn from here, with no thread of its own, so that workers may be forked while it shows.
+    with Progress(console=Console(stderr=True), transient=True, auto_refresh=False) as bar:
         task = bar.add_task(escape(printable(label)), total=1.0)
-        yield lambda share: bar.update(task, completed=share)
+        drawn = 0.0
+
+        def show(share: float) -> None:
+            nonlocal drawn
+            if time.monotonic() > drawn + 0.1:
+                drawn = time.monotonic()
+                bar.update(task, completed=share, refresh=True)
+
+        yield show

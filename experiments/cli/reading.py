@@ -8,7 +8,7 @@ def command(log: Path, reading: ReadOptions, as_json: AsJson = False) -> None:
 import functools
 import inspect
 from collections.abc import Callable
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 import typer
 
@@ -61,7 +61,7 @@ _COIL_OPTIONS = {
 
 for _heading, _options in (("Reading a table", _TABLE_OPTIONS), ("Reading an LDC's codes", _COIL_OPTIONS)):
     for _option in _options.values():
-        _option.__metadata__[0].rich_help_panel = _heading
+        get_args(_option)[1].rich_help_panel = _heading
 
 
 def reads_tables(command: Command) -> Command:

@@ -16,6 +16,7 @@ from typing import Any
 from phantom.core.errors import InputError
 
 PathLike = str | os.PathLike[str]
+_SCRATCH = ".partial-"
 _LOG = logging.getLogger(__name__)
 
 
@@ -27,6 +28,15 @@ def whole_file(path: PathLike, *, inputs: Iterable[PathLike] = (), keep_old: boo
     """
     target = Path(path)
     _check_target(target, list(inputs))
+    if any(part.startswith(_SCRATCH) for part in target.parent.parts) and not target.exists():
+        # It is in a scratch folder already, and making and removing another costs more than a small file does.
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield target
+        except BaseException:
+            target.unlink(missing_ok=True)
+            raise
+        return
     with whole_folder(target.parent) as scratch:
         yield scratch / target.name
         if keep_old and not _is_settings(target):
@@ -43,7 +53,7 @@ def whole_folder(
     A TOML file or `calibration.json` that changes is first copied to a name such as `phantom.old-1.toml`.
     """
     folder = Path(path)
-    scratch = Path(tempfile.mkdtemp(prefix=".partial-", dir=check_folder(folder)))
+    scratch = Path(tempfile.mkdtemp(prefix=_SCRATCH, dir=check_folder(folder)))
     try:
         yield scratch
         moves = {file: folder / file.relative_to(scratch) for file in scratch.rglob("*") if file.is_file()}

@@ -113,7 +113,8 @@ def interval_text(value: float, interval: Sequence[float]) -> str:
         return number_text(value, digits=6 if abs(value) < 1e3 else 13)
     # A lopsided interval is rounded to its shorter side, so that a bound is not taken for the value.
     reach = min((side for side in (value - low, high - value) if side > half / 1000), default=half)
-    places = places_for(reach, 2 if f"{reach:e}"[0] in "12" else 1)
+    leading, exponent = f"{reach:e}".split("e")
+    places = max(0, (float(leading) < 3) - int(exponent))
     if places > 9:
         return f"{value:.3g} ({low:.3g} to {high:.3g})"
     if abs((high + low) / 2 - value) <= 0.1 * half:

@@ -166,7 +166,7 @@ def _cell(record: Record, key: str) -> tuple[str, str]:
     if not any(isinstance(item, int | float) and not isinstance(item, bool) for item in items):
         unit = ""
     elif not unit and key != "r" and isinstance(items[0], float):
-        unit = record.get("unit") or ""
+        unit = str(record.get("unit") or "")
     interval = _plain(record.get(f"{key}_ci95"))
     if interval and None not in interval and isinstance(value, int | float):
         return interval_text(value, interval), unit

@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike, NDArray
 from models.acoustics import echo_depth
 from models.checks import Floats, between, positive
 from phantom.core.errors import InputError
-from phantom.numerics.pictures import Image
 
 Frames = Iterable[tuple[float, NDArray]]  # times [s] and grey or RGB pictures
 
@@ -110,7 +109,7 @@ class ScanOptions:
 class Scan:
     """Echoes along one line: depth runs down the rows and time across the columns."""
 
-    brightness: Image  # from 0 to 1; NaN where something was drawn over the echoes
+    brightness: NDArray[np.float32]  # from 0 to 1; NaN where something was drawn over the echoes
     time: Floats  # s, rising from 0
     depth_step: float  # m a row, as shown
     first_depth: float = 0.0

@@ -112,12 +112,19 @@ class Video(Footage):
         self._started: cv2.VideoCapture | None = capture
 
     def frames(self, *, luma: bool = False) -> Iterator[Frame]:
-        """Every frame in order. `luma` gives the decoder's first plane, which `luma.py` knows how to use."""
+        """Every frame in order. `luma` gives the decoder's first plane, which `luma.py` knows how to use.
+
+        Each such plane overwrites the one before, since fresh memory for it costs as much as the copy.
+        """
         capture = open_capture(self.path, luma=luma)
         clock = _Timestamps(self._interval)
         count = 0
+        image: Image | None = None
         try:
-            while _grab(capture) and (image := capture.retrieve()[1]) is not None:
+            while _grab(capture):
+                decoded, image = capture.retrieve(image if luma else None)
+                if not decoded:
+                    break
                 if image.shape[:2] != (self.height, self.width):
                     self._warn(f"The picture changes size at frame {count}; the rest was not read.")
                     return

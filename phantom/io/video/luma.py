@@ -14,6 +14,7 @@ Weights = tuple[float, float, float]  # of blue, green and red
 BT601: Weights = (0.114, 0.587, 0.299)
 BT709: Weights = (0.0722, 0.7152, 0.2126)
 _RANGES = ((255 / 219, -16 * 255 / 219), (1.0, 0.0))  # gain and offset of studio and full range
+_STRIP = 32  # rows, which stay in the cache: a whole 4K frame at once takes four times as long
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class Brightness:
     from_decoder: bool = False
 
     def frames(self, footage: Footage) -> Iterator[Frame]:
-        """Every frame as one channel, in stored units."""
+        """Every frame as one channel, in stored units. A picture may be overwritten by the next."""
         if self.from_decoder and isinstance(footage, Video):
             return _on_one_thread(footage.frames(luma=True))
         return (frame._replace(image=self.mix(frame.image)) for frame in footage.frames())
@@ -39,7 +40,8 @@ class Brightness:
         if self.from_decoder:
             # OpenCV has a fast path for three channels out, and none for one.
             matrix = np.array([[*self.weights, -self.offset]] * 3) / self.gain
-            return cv2.extractChannel(cv2.transform(colour, matrix), 0)
+            strips = (colour[top : top + _STRIP] for top in range(0, len(colour), _STRIP))
+            return np.concatenate([cv2.extractChannel(cv2.transform(strip, matrix), 0) for strip in strips])
         if colour.dtype not in (np.uint8, np.uint16):
             colour = np.nan_to_num(colour.astype(np.float32), posinf=0, neginf=0)
         return cv2.transform(colour, np.array([self.weights]))

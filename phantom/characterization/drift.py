@@ -67,8 +67,13 @@ def read_drift(fit: JointFit) -> Drift:
         for time, size in zip(model.step_times.tolist(), sizes, strict=True)
         if size.value
     )
-    if fit.wall and (slow := (fit.wall.time_constants > _SLOW_CREEP) & (values["creep"] > 0)).any():
-        swing = np.mean((fit.expected - fit.expected[0]) / fit.slope) * unit
+    wall = fit.wall
+    if (
+        wall
+        and wall.model
+        and (slow := (wall.model.time_constants > _SLOW_CREEP) & (values["creep"] > 0)).any()
+    ):
+        swing = np.mean((wall.expected - wall.expected[0]) / wall.slope) * unit
         drift.wall_creep = posterior.estimate(lambda each: each["creep"][slow].sum() * swing, "creep")
     drift.seen = dict(_baselines(fit, drift))
     drift.warnings = list(_warnings(fit, drift))
@@ -85,11 +90,13 @@ def _baselines(fit: JointFit, drift: Drift) -> Iterator[tuple[str, tuple[Floats,
         middle, mean = (np.bincount(block, weights * each)[full] / totals[full] for each in (time, seen))
         return middle, mean
 
-    if fit.follows_load:
+    if wall := fit.wall:
         for name, chosen in (("at rest", fit.rests), ("against the load", ~fit.rests)):
             yield (
                 name,
-                by_block(fit.layout.block, fit.cells.time, fit.residual / fit.slope, fit.rows.kept * chosen),
+                by_block(
+                    fit.layout.block, fit.cells.time, wall.residual / wall.slope, wall.rows.kept * chosen
+                ),
             )
     for each in fit.references:
         residual = -each.residual / fit.sensor.slope(fit.values, each.corrected)
@@ -112,7 +119,7 @@ def _warnings(fit: JointFit, drift: Drift) -> Iterator[str]:
             f"The thermal coefficient is unknown: {reason}. Any thermal drift is counted in the rate.",
             "In a long run, log the air's temperature.",
         )
-    if not fit.follows_load:
+    if not fit.wall:
         cause = (
             "The load stays constant while the sensor cycles"
             if fit.inputs.load_name
@@ -127,7 +134,7 @@ def _warnings(fit: JointFit, drift: Drift) -> Iterator[str]:
         yield routine(
             "The wall creeps slowly, over more than a minute. That is real motion and stays in the result."
         )
-    if fit.wall and time[-1] - last_check > fit.cells.duration / 2:
+    if fit.gauge and time[-1] - last_check > fit.cells.duration / 2:
         yield Notice(
             f"The last {time[-1] - last_check:.0f} s have no rest and no reference, so slow creep of the wall can "
             "hardly be told from drift. It is assumed that the wall creeps no more than the data show.",

@@ -26,10 +26,11 @@ from phantom.characterization.series.cells import Overview, make_cells, make_ove
 from phantom.characterization.series.hum import remove_hum
 from phantom.characterization.series.log import Log, LogClock
 from phantom.characterization.sources import Input, Progress, open_inputs
-from phantom.characterization.wall.mechanics import read_mechanics, table_mechanics
+from phantom.characterization.wall.mechanics import read_mechanics
 from phantom.characterization.wall.properties import wall_properties
 from phantom.characterization.wall.relaxed import SystematicError
 from phantom.characterization.wall.stiffness import dynamic_stiffness
+from phantom.characterization.wall.table import table_mechanics
 from phantom.core.errors import InputError
 from phantom.core.files import PathLike
 from phantom.core.notices import Notice
@@ -276,7 +277,7 @@ def _fit_wall(
             inputs.gauge_clock_is_free = lag_is_lost
             fit, found.cycles = JointFit(inputs), overview.cycles
             found.rests = spans_of(fit, fit.rests)
-        if log.lag_is_lost and fit.wall:
+        if log.lag_is_lost and fit.gauge:
             log.clocks = [_with_fitted_delay(clock, fit) for clock in log.clocks]
         found.mechanics = read_mechanics(fit, size.name, split=log.split, lag_is_lost=lag_is_lost)
     found.mechanics.warnings[:0] = warnings
@@ -284,7 +285,7 @@ def _fit_wall(
 
 def _with_fitted_delay(clock: LogClock, fit: JointFit) -> LogClock:
     """A log's clock without the wall's lag, as far as the fit can tell the two apart."""
-    if clock.channel or not (clock.offset and clock.skew):
+    if clock.channel or not (clock.offset and clock.skew and fit.wall):
         return clock
     first, rate, sign = clock.offset.value, clock.skew.value, -1 if clock.has_load else 1
 
@@ -292,7 +293,7 @@ def _with_fitted_delay(clock: LogClock, fit: JointFit) -> LogClock:
         delay, stretch = sign * values["delay"] / [1, fit.cells.duration]
         return [first + delay + stretch * (first - fit.cells.time[0]), rate + stretch]
 
-    offset, skew = fit.posterior.estimates(timing, ["delay"], 2 * coverage_factor(fit))
+    offset, skew = fit.posterior.estimates(timing, ["delay"], 2 * coverage_factor(fit.wall))
     return clock._replace(offset=offset, skew=skew)
 
 

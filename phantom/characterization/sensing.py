@@ -77,9 +77,12 @@ def spans_of(fit: JointFit, mask: Mask) -> Floats:
 
 def read_sensor(fit: JointFit, hum: list[Hum], saved: Calibration | None, rezero: bool) -> Sensing:
     """Everything that the fit says of the sensor. It also gives each reference its clock and its errors."""
-    rests, disturbed, silent = (spans_of(fit, mask) for mask in (fit.rests, fit.disturbed, fit.silent))
+    faults = (fit.wall.disturbed, fit.wall.silent) if fit.wall else (fit.faulty, fit.faulty)
+    rests, disturbed, silent = (spans_of(fit, mask) for mask in (fit.rests, *faults))
     sensing = Sensing(fit.inputs.signal, read_drift(fit), hum, rests, disturbed, silent)
-    opening = fit.rests & (fit.layout.pattern == 0) & ~fit.disturbed & ~np.maximum.accumulate(_is_loaded(fit))
+    opening = (
+        fit.rests & np.isfinite(fit.cells.signal) & ~fit.faulty & ~np.maximum.accumulate(_is_loaded(fit))
+    )
     if opening.any():
         sensing.rest_reading = float(
             np.median(fit.cells.signal[opening] - sensing.drift.at(fit.cells.time[opening]))
@@ -105,7 +108,7 @@ def read_sensor(fit: JointFit, hum: list[Hum], saved: Calibration | None, rezero
 
 
 def _is_loaded(fit: JointFit) -> Mask:
-    return np.abs(fit.wall.load - fit.wall.load[0]) > 0.05 if fit.wall else ~fit.rests
+    return np.abs(fit.gauge.load - fit.gauge.load[0]) > 0.05 if fit.gauge else ~fit.rests
 
 
 def _score(fit: JointFit, equation: ReferenceEquation) -> None:
@@ -117,7 +120,7 @@ def _score(fit: JointFit, equation: ReferenceEquation) -> None:
             [equation.clock_name, *["lag"] * ("lag" in fit.values)],
         )
         reference.offset, reference.skew = offset, reference.skew and skew
-    outliers = (rows.kept < REJECTED) & ~(fit.disturbed | fit.silent)[equation.cell]
+    outliers = (rows.kept < REJECTED) & ~fit.faulty[equation.cell]
     if outliers.mean() > 0.002:
         reference.warnings.append(
             Notice(
@@ -158,8 +161,8 @@ def _calibrate(sensing: Sensing, fit: JointFit) -> None:
         "rest_reading": sensing.rest_reading,
     }
     sensing.calibration = Calibration.checked(content, "the calibration")
-    if model.lag(values)[0]:
-        sensing.sensor_lag = fit.posterior.estimate(lambda each: model.lag(each)[0], "lag")
+    if model.lag(values):
+        sensing.sensor_lag = fit.posterior.estimate(lambda each: model.lag(each), "lag")
     if (first := fit.calibrating) is None:
         return
     sensing.misfit = first.misfit

@@ -70,13 +70,13 @@ class NormalEquations:
         self.gram[np.ix_(index, index)] += jacobian.T @ jacobian
         self.score[index] += jacobian.T @ residual
 
-    def step(self, *, add_terms: bool = True) -> "Posterior":
+    def step(self, *, add_terms: bool = True, learning_rate: float = 1.0) -> "Posterior":
         """Learn the priors, choose the optional terms, and move every group's `value`."""
         start = self._joined("value")
         pull = self.score + self.gram @ start
         for name, group in self.groups.items():
             if group.guesses:
-                self._learn_prior(name, pull)
+                group.sd = group.sd * (self._best_prior(name, pull, start) / group.sd) ** learning_rate
         sd = self._chosen_priors(pull, start, add_terms)
         covariance = _covariance(self.gram, sd)
         value = self._limited(start, covariance @ pull, covariance)
@@ -86,9 +86,10 @@ class NormalEquations:
         return Posterior(self, np.where(sd > 0, sd, self._joined("allowance")), move)
 
     def _joined(self, attribute: str) -> Floats:
-        return np.concatenate(
-            [np.broadcast_to(getattr(group, attribute), len(group.sd)) for group in self.groups.values()]
-        )
+        joined = np.empty(len(self.score))
+        for name, group in self.groups.items():
+            joined[self.places[name]] = getattr(group, attribute)
+        return joined
 
     def _marginal(self, index: Indices, sd: Floats, pull: Floats) -> tuple[Floats, Floats]:
         """The normal equations of some parameters without their priors, all others integrated out."""
@@ -97,9 +98,11 @@ class NormalEquations:
         shared = self.gram[index] @ _covariance(self.gram, others)
         return self.gram[np.ix_(index, index)] - shared @ self.gram[:, index], pull[index] - shared @ pull
 
-    def _learn_prior(self, name: str, pull: Floats) -> None:
-        group, best = self.groups[name], -np.inf
-        gram, own_pull = self._marginal(self.places[name], self._joined("sd"), pull)
+    def _best_prior(self, name: str, pull: Floats, start: Floats) -> Floats:
+        group, best, sd = self.groups[name], -np.inf, self.groups[name].sd
+        # A positive term that is left out stays out here, so that it must stand out against this prior to come in.
+        absent = (self._joined("positive") > 0) & (start == 0) & (start[self._joined("positive") > 0].any())
+        gram, own_pull = self._marginal(self.places[name], self._joined("sd") * ~absent, pull)
         for guess in group.guesses:
             strength, directions = np.linalg.eigh(gram * np.outer(guess, guess))
             real = strength > 1e-11 * np.diag(self.gram)[self.places[name]] @ guess**2  # the rest is rounding
@@ -109,7 +112,8 @@ class NormalEquations:
             evidence = (variance * (directions.T @ (guess * own_pull)) ** 2 / shrink - np.log(shrink)).sum(1)
             evidence -= (_LOG_SCALES / _SCALE_SPREAD) ** 2
             if evidence.max() > best:
-                best, group.sd = evidence.max(), guess * np.exp(_LOG_SCALES[evidence.argmax()])
+                best, sd = evidence.max(), guess * np.exp(_LOG_SCALES[evidence.argmax()])
+        return sd
 
     def _chosen_priors(self, pull: Floats, start: Floats, add: bool) -> Floats:
         sd = self._joined("sd")
@@ -117,7 +121,7 @@ class NormalEquations:
         for name, group in self.groups.items():
             leaders[self.places[name]] = self.places[group.leader or name]
         turns, threshold = self._joined("turn"), self._joined("threshold")
-        least = np.where(self._joined("positive"), self._joined("smallest"), -np.inf)
+        least = np.where(self._joined("positive") > 0, self._joined("smallest"), -np.inf)
         for turn in sorted(set(turns) - {0}, reverse=True):
             index = np.flatnonzero((turns[leaders] == turn) & (sd > 0) & (sd[leaders] > 0))
             if len(index):
@@ -167,13 +171,11 @@ class _Choice:
             if new_gain <= gain + 1e-6:
                 break
             kept, gain = better, new_gain
-        sd = np.zeros(len(kept))
-        value = self._feasible(kept, least, threshold)[2]
-        variance = np.abs(np.diag(np.linalg.inv(self._precision[np.ix_(kept, kept)])))
-        shrunk = np.sqrt(np.maximum(value[kept] ** 2 - threshold[kept] * variance, 0))
-        # Far above the threshold the prior widens again, so that a clear term is not shrunk at all.
-        shrunk = np.minimum(shrunk * np.abs(value[kept]) / np.sqrt(threshold[kept] * variance), 1.0)
-        sd[kept] = np.where(np.isin(np.flatnonzero(kept), self._terms), shrunk, 1.0)
+        sd, value = kept.astype(float), self._feasible(kept, least, threshold)[2]
+        for term in self._terms[kept[self._terms]]:
+            # The prior closes on zero as the term's gain falls to its threshold, and is wide far above it.
+            margin = gain - self._feasible(kept & (self._leaders != term), least, threshold)[1]
+            sd[term] = min(abs(value[term]) * np.sqrt(max(margin, 0) / threshold[term]), 1.0)
         return np.where(sd[self._leaders] > 0, sd * self._sd, 0.0)
 
     def _feasible(self, kept: Mask, least: Floats, threshold: Floats) -> tuple[Mask, float, Floats]:

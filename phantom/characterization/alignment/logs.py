@@ -66,12 +66,15 @@ def check_in_step(files: list[LogFile]) -> None:
             swings = np.diff(
                 gaussian_filter1d(pair[:, np.isfinite(pair).all(0)], 0.1 / grid.step + 1), axis=1
             )
-            if swings.shape[1] > 10 and swings.std(1).all() and abs(np.corrcoef(swings)[0, 1]) > _OUT_OF_STEP:
-                continue
+            agree = (
+                swings.shape[1] > 10 and swings.std(1).all() and abs(np.corrcoef(swings)[0, 1]) > _OUT_OF_STEP
+            )
             if found := _aligned(ours, theirs):
                 own = found.match.reference.time
                 apart = np.abs(found.match.clock.to_log(own) - own).max()
-                if apart > max(0.15, 2 * grid.step):
+                # Logs that agree as they are may still be whole cycles apart.
+                period = find_cycles(grid.time, pair[0]).period or np.inf
+                if apart > (period / 2 if agree else max(0.15, 2 * grid.step)):
                     raise InputError(
                         f"{file.name} and {files[0].name} are out of step by up to {apart:.3g} s: "
                         "if each has its own clock, add --own-clocks"

@@ -68,7 +68,7 @@ def slope_reach(signal: Readings) -> float:
 
 
 class Match:
-    """The reference as a cubic in the signal plus a trend, fitted together with its clock.
+    """The reference as a polynomial in the signal plus a trend, fitted together with its clock.
 
     `reach` [s] is the half-width of the slope that steers the clock; a wide one catches a far start.
     """
@@ -81,6 +81,7 @@ class Match:
         *,
         reach: float,
         skewed: bool = True,
+        degree: int = 3,
     ) -> None:
         self.signal, self.reference, self.clock, self.reach, self.skewed = (
             signal,
@@ -95,7 +96,7 @@ class Match:
         self._level, self._scale = float(signal.values.mean()), float(np.ptp(signal.values)) or 1.0
         weights = np.ones(len(self.target))
         for turn in range(12):
-            design = self._design(degree=1 if turn < 2 else 3)
+            design = self._design(degree=1 if turn < 2 else degree)
             self.coefficients = solve(design, self.target[self.used], weights[self.used])
             self.residual = self.target[self.used] - design @ self.coefficients
             limit = max(3 * robust_sd(self.residual), 0.2 if turn < 3 else 0.05)

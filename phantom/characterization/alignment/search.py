@@ -85,7 +85,8 @@ def find_clock(
     if not skew_sd < _WORST_SKEW_SD:
         unskewed = match.clock.moved(0.0, -match.clock.skew, busiest)
         with suppress(NoOverlap):
-            match = Match(match.signal, match.reference, unskewed, reach=match.reach, skewed=False)
+            # With so few edges a bend could stand in for a shift of time.
+            match = Match(match.signal, match.reference, unskewed, reach=match.reach, skewed=False, degree=1)
     return Alignment(match, alternatives)
 
 

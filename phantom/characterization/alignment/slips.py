@@ -56,9 +56,10 @@ def _track(match: Match, signal: Readings, windows: list[Indices], step: float) 
     # The match may be poor as yet, so the reference is mapped on the signal by their quantiles.
     quantiles = np.linspace(0.1, 0.9, 17)
     sign = np.sign(np.corrcoef(match.seen, match.target[match.used])[0, 1]) or 1.0
-    line = np.polyfit(
-        np.quantile(sign * match.seen, quantiles), np.quantile(match.target[match.used], quantiles), 1
-    )
+    ours, theirs = np.quantile(sign * match.seen, quantiles), np.quantile(match.target[match.used], quantiles)
+    if not np.ptp(ours) > 0.2 * np.ptp(match.seen):  # such as a few pulses on a flat line
+        ours, theirs = np.sort(sign * match.seen), np.sort(match.target[match.used])
+    line = np.polyfit(ours, theirs, 1)
     spread = np.std(match.target)
     costs = []
     for window in windows:

@@ -13,19 +13,19 @@ from models.friction import play
 from phantom.characterization.series.cells import Cells
 from phantom.numerics.cycles import span_of
 from phantom.numerics.robust import noise_sd
-from phantom.numerics.series import Indices
+from phantom.numerics.series import Indices, Mask
 
 MAX_PATTERNS = 40
 MAX_ROWS = 6000
 
 
 class Layout(NamedTuple):
-    """Each cell's pattern, block, row and phase within the cycle, and the first cell of each block."""
+    """Each cell's pattern, block and row, whether that row is half of many cycles, and each block's first cell."""
 
     pattern: Indices
     block: Indices
     row: Indices
-    phase: Indices
+    halved: Mask
     block_starts: Indices
 
 
@@ -42,10 +42,15 @@ def lay_out(cells: Cells, load: Floats) -> Layout:
     began = np.zeros(len(time), int)
     began[cycle_starts], began[starts] = cycle_starts, starts
     travel -= travel[np.maximum.accumulate(began)]
+    # Coarse cells miss the shape of a cycle, so their blocks keep only its upper and lower half.
+    halved = np.diff(np.searchsorted(cycle_starts, starts), append=len(cycle_starts))[block] > 0
+    halved &= (cells.width > cells.width.min()) & ((cells.cycles.period or np.inf) < length)
+    means = np.add.reduceat(load, starts) / np.diff(starts, append=len(load))
+    travel[halved] = 0
     travel /= max(1.0, np.maximum.reduceat(travel, starts).sum() / MAX_ROWS)
-    phase = travel.astype(np.intp)
+    phase = np.where(halved, load > means[block], travel.astype(np.intp))
     first_rows = np.append(0, np.cumsum(np.maximum.reduceat(phase, starts) + 1))
-    return Layout(pattern, block, first_rows[block] + phase, phase, starts)
+    return Layout(pattern, block, first_rows[block] + phase, halved, starts)
 
 
 def _rows_per_cell(load: Floats, swing: float) -> Floats:

@@ -33,7 +33,7 @@ def find_events(
 
     `sd` is the ordinary scatter of each cell, and `lenience` widens what a change of load may explain.
     """
-    length = max(0.25, 2 * cells.width.max())
+    length = max(0.25, 3 * cells.width.max())
     starts = np.unique(np.searchsorted(cells.time, np.arange(cells.time[0], cells.time[-1], length)))
     counts = np.diff(starts, append=len(baseline))
     if len(starts) < 40:
@@ -47,13 +47,14 @@ def find_events(
     level = (maximum_filter1d(level, cycle + 1) + minimum_filter1d(level, cycle + 1)) / 2
     misfit = lenience * _MISFIT * (maximum_filter1d(level, lasting) - minimum_filter1d(level, lasting))
 
-    steps = []
+    steps, places = [], []
     for chunk, size in _find_steps(means, lasting, misfit):
         near = slice(starts[max(chunk - 2, 0)], starts[min(chunk + 2, len(starts) - 1)])
         middle = np.median(means[max(chunk - lasting, 0) : chunk]) + size / 2
         steps.append(
             near.start + 1 + int(np.argmin(np.cumsum(usable[near] * (baseline[near] - middle) / size)))
         )
+        places.append((chunk, size))
         means[chunk:] -= size
         baseline = baseline - size * (np.arange(len(baseline)) >= steps[-1])
 
@@ -66,6 +67,9 @@ def find_events(
         disturbed[first:stop] = excess[first:stop].max() > 8 * scatter
     own = np.abs(baseline - np.repeat(slow, counts))
     brief = usable & (own > 8 * sd + np.repeat(misfit, counts) + 2 * _SMALLEST)
+    # What looks like a step on the flank of a larger disturbance is part of it.
+    nearby = maximum_filter1d(np.abs(median_filter(departure, 5)), lasting)
+    steps = [cell for cell, (chunk, size) in zip(steps, places, strict=True) if abs(size) > nearby[chunk]]
     brief[np.clip(np.array(steps, int)[:, None] + np.arange(-1, 2), 0, len(brief) - 1)] = False
     return Events(
         np.array(steps, int),

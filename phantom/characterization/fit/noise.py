@@ -26,8 +26,11 @@ def bending(values: Floats, lag: int = 1) -> Floats:
         return np.zeros(len(values))
     before, after = values[: -2 * lag], values[2 * lag :]
     bend = np.abs(before + after - 2 * values[lag:-lag]) + 0.2 * np.abs(after - before)
+    noise = noise_sd(values[:50_000])
+    # A cubic follows any smooth bend, but not a corner between two samples.
+    corner = np.pad(np.maximum(np.abs(np.diff(values, 4)) - 30 * noise, 0), 2)[lag:-lag]
     return np.pad(
-        np.maximum(maximum_filter1d(bend, 2 * lag + 1) - 10 * noise_sd(values[:50_000]), 0), lag, mode="edge"
+        np.maximum(maximum_filter1d(bend + 3 * corner, 2 * lag + 1) - 10 * noise, 0), lag, mode="edge"
     )
 
 
@@ -46,6 +49,9 @@ class Rows:
         self.white = self.scatter = self.floor
         self.edge = self.row_sd = self.block_sd = 0.0
         self.freedom = np.inf
+        self.has_edge_errors = np.ones(
+            self.count, bool
+        )  # false where the model has terms of its own for them
         self.repeats = 1.0  # how many neighbouring rows tell as much as one independent row
         self.shares_errors = True  # if false, every sample counts alike, whatever its row and block
         self._learned = False
@@ -68,14 +74,15 @@ class Rows:
         self.white = float(np.clip(noise_sd(residual[usable > 0][:60_000]), self.floor, self.scatter))
         sharp = bends > np.quantile(bends, 0.999) / 3
         excess = np.sqrt(np.maximum(np.square(1.5 * seen[sharp]) - 2 * self.scatter**2, 0))
-        self.edge = float(np.clip(np.median(excess / bends[sharp]) if sharp.any() else 0.0, 0.01, 0.7))
+        least = 0.01 + 0.7 / (1 + sharp.sum())  # a few edges are fitted too well to show their own error
+        self.edge = float(np.clip(np.median(excess / bends[sharp]) if sharp.any() else 0.0, least, 0.7))
         systematic = self.edge * bend if doubt is None else np.hypot(self.edge * bend, doubt)
         self.sample_sd = np.hypot(self.scatter, systematic)
         self.kept = usable / (1 + np.square(np.square(residual / (tolerance * self.sample_sd))))
         weights = self.kept * np.square(self.scatter / self.sample_sd)
         totals = np.maximum(np.bincount(self.row, weights, self.count), 1e-12)
         self.weights = weights / totals[self.row]
-        self._own_variance = self.white**2 / totals + self.mean(systematic) ** 2
+        self._own_variance = self.white**2 / totals + self.has_edge_errors * self.mean(systematic) ** 2
         # A row that lost most of its samples may be wrong in those that are left.
         self._share = np.maximum(np.bincount(self.row, self.kept, self.count), 1e-12) / np.bincount(self.row)
         if not self.shares_errors:
@@ -106,6 +113,12 @@ class Rows:
         """The variance of an ordinary row."""
         return float(1 / np.median(self._precision()))
 
+    @property
+    def gain_in_precision(self) -> float:
+        """How many times more an ordinary row is trusted now than in the last step."""
+        repeats = self.repeats if self.shares_errors else 1
+        return float(1 / self.typical_variance / repeats / np.median(self._whitening[0]))
+
     def chi_square(self, residual: Floats) -> float:
         """The weighted sum of squares of new residuals of the samples, under the present weights."""
         return float(np.sum(self._whitened(self.mean(residual)[:, None]) ** 2))
@@ -129,13 +142,14 @@ class Rows:
             precision
         )[:, None]
 
-    def learn(self, posterior: Posterior, reached: Floats | None = None) -> None:
+    def learn(self, posterior: Posterior, reached: Floats | None = None, rate: float = 1.0) -> None:
         """Estimate the errors of rows and of blocks from what the step leaves, allowing for what it has absorbed.
 
         `reached` are the samples' residuals after the step. Where they are not what the linearized model promised, the
         rows are trusted less, so that no term or prior is chosen on a precision that the fit does not have yet.
+        The estimates move by the share `rate` towards the new ones.
         """
-        self._learned = True
+        self._learned, before = True, np.array([self.row_sd, self.block_sd, self.repeats])
         self.residual = (
             self.residual - self.jacobian @ posterior.move[posterior.equations.indices(self.names)]
         )
@@ -165,6 +179,10 @@ class Rows:
         if reached is not None:
             unpromised = np.average((self.mean(reached) - self.residual) ** 2, weights=precision)
             self.row_sd = float(np.sqrt(self.row_sd**2 + unpromised / 2))
+        now = np.array([self.row_sd, self.block_sd, self.repeats])
+        self.row_sd, self.block_sd, self.repeats = (
+            np.maximum(now, 1e-2 * before) ** rate * np.maximum(before, 1e-2 * now) ** (1 - rate)
+        ).tolist()
 
     def _precision(self) -> Floats:
         return 1 / (self._own_variance + self._wild_rows + self.row_sd**2 / self._share)

@@ -134,7 +134,7 @@ class ReferenceEquation:
         if not self.reference.has_own_clock:
             return self._first_clock
         shifts, stretch = np.split(values[self.clock_name], [len(self._first_clock.offsets)])
-        lag = self.sensor.lag(values)[0] * self.calibrates
+        lag = self.sensor.lag(values) * self.calibrates
         return self._first_clock.moved(shifts - lag, float(stretch.sum()) / self.length, self.middle)
 
     def evaluate(self, values: Values, drift: DriftCurve) -> None:
@@ -148,8 +148,7 @@ class ReferenceEquation:
         self._speed = (late - early) / (2 * self.reach)
         late, early = (cubic_at(time + shift, own, undone) for shift in (3 * self.reach, -3 * self.reach))
         self._curvature = (late - 2 * now + early) / (3 * self.reach) ** 2
-        blur = sensor.lag(values)[1] * self.calibrates
-        self.corrected = now - np.interp(time, drift.time, drift.smooth) - blur * self._curvature
+        self.corrected = now - np.interp(time, drift.time, drift.smooth)
         predicted = sensor.size(values, self.corrected)
         self._swing = predicted - predicted.mean()
         if not self.calibrates:
@@ -183,7 +182,7 @@ class ReferenceEquation:
         if self.calibrates and "lag" in values and sensor.clock_is_free:
             columns["lag"] = -rows.mean(slope * self._curvature)
         elif self.calibrates and "lag" in values:
-            term = Term(kind="lag", setting=max(sensor.lag_setting, abs(sensor.lag(values)[0])))
+            term = Term(kind="lag", setting=max(sensor.lag_setting, abs(sensor.lag(values))))
             columns["lag"] = rows.mean(slope * np.interp(time, own, self._signal(term)))
         rows.add_to(equations, rows.mean(self.residual), columns)
 

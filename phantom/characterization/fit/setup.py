@@ -5,9 +5,9 @@ import numpy as np
 from models.checks import Floats
 from phantom.characterization.alignment.match import NoOverlap
 from phantom.characterization.alignment.references import Reference
-from phantom.characterization.fit.joint import FitInputs
+from phantom.characterization.fit.gauge import BAROMETRIC
+from phantom.characterization.fit.inputs import FitInputs
 from phantom.characterization.fit.references import Pairing
-from phantom.characterization.fit.rests import BAROMETRIC
 from phantom.characterization.model.calibration import Calibration
 from phantom.characterization.model.sensor import SensorModel
 from phantom.characterization.series.cells import Cells, Overview

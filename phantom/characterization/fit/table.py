@@ -4,7 +4,7 @@ import numpy as np
 
 from models.checks import Floats
 from phantom.characterization.fit.noise import OUTLIER, Rows
-from phantom.characterization.model.curve import Curve, curve_parameters
+from phantom.characterization.model.curve import PARAMETERS, Curve, curve_parameters
 from phantom.numerics.fitting import even_folds
 from phantom.numerics.penalized import NormalEquations, Parameters, Posterior, Values
 from phantom.numerics.series import Indices
@@ -30,7 +30,7 @@ class TableEquation:
         self.rows.weigh(
             self.residual, np.ones(count), np.zeros(count), tolerance=OUTLIER if count > _BLOCKS else np.inf
         )
-        columns = np.column_stack(list(self._curve.derivatives(self._felt)))
+        columns = np.column_stack(list(map(self._curve.derivatives(self._felt), range(PARAMETERS))))
         groups = {"level": columns[:, 0], "slope": columns[:, 1], "shape": columns[:, 2:]}
         self.rows.add_to(equations, self.residual, groups | others)
 

@@ -8,8 +8,10 @@ from scipy.ndimage import map_coordinates
 from models.checks import Floats
 from phantom.characterization.fit.joint import JointFit
 from phantom.characterization.fit.references import resolution
+from phantom.characterization.fit.wall import WallEquation
 from phantom.characterization.series.timeseries import TimeSeries
 from phantom.numerics.robust import noise_sd
+from phantom.numerics.series import bridge_gaps
 
 _READINGS = np.linspace(-4, 4, 65)
 
@@ -40,19 +42,26 @@ def sample_noise(series: TimeSeries) -> float:
 def size_uncertainty(fit: JointFit, size: TimeSeries) -> SizeUncertainty:
     """Propagate the fit's covariance to each cell, and add the errors that the model leaves."""
     values, sensor, time = fit.values, fit.sensor, fit.cells.time
-    reading = fit.scaled - fit.drift.curve(values)(time)
+    reading = sensor.scaled(bridge_gaps(fit.cells.signal)) - fit.drift.curve(values)(time)
     slope = np.abs(sensor.slope(values, reading))
     noise = np.maximum(
         sample_noise(fit.inputs.signal) / sensor.half_span * slope, sample_noise(size) / sensor.scale
     )
+    if fit.wall and not sensor.terms(
+        values
+    ):  # a signal that is never still passes for noise, but not in the residual
+        merged = fit.cells.width.min() / fit.inputs.signal.step
+        noise = np.minimum(noise, max(fit.wall.rows.scatter * np.sqrt(merged), np.median(noise) / 5))
     # What the calibrated sensor and its reference disagree on, cycle after cycle, is counted against the sensor.
-    unexplained = [fit.rows.block_sd] if fit.follows_load else []
+    unexplained = [fit.wall.rows.block_sd] if fit.wall else []
     if first := fit.calibrating:
         unexplained = [np.hypot(first.rows.row_sd, min([first.rows.block_sd, *unexplained]))]
     parts = {
         "noise": noise,
         "calibration and drift": _propagated(fit, reading),
-        "misfit": np.hypot(sum(unexplained), fit.departure * fit.disturbed),
+        "misfit": np.hypot(
+            sum(unexplained), fit.wall.departure * fit.wall.disturbed if fit.wall else 0 * time
+        ),
     }
     return SizeUncertainty(time, {name: part * sensor.scale for name, part in parts.items()})
 
@@ -88,14 +97,14 @@ def _propagated(fit: JointFit, reading: Floats) -> Floats:
     return map_coordinates(np.sqrt(variance.clip(0)), places, order=1, mode="nearest")
 
 
-def coverage_factor(fit: JointFit) -> float:
+def coverage_factor(wall: WallEquation) -> float:
     """The standard errors in a 95 % interval of the wall: 2, or more where the model errs alike in every cycle.
 
     The fit takes rows as independent, but an error that repeats is no smaller for being seen many times.
     """
-    cells, rows = fit.cells, fit.rows
+    cells, rows = wall.inputs.cells, wall.rows
     lag = round((cells.cycles.period or 0.0) / cells.width[cells.fine][0])
-    scores = (np.clip(fit.residual / rows.sample_sd, -4, 4) * rows.kept)[cells.fine]
+    scores = (np.clip(wall.residual / rows.sample_sd, -4, 4) * rows.kept)[cells.fine]
     if not 0 < lag < len(scores) / 2:
         return 2.0
     products = scores[lag:] * scores[:-lag]

@@ -137,19 +137,26 @@ class Calibration(SettingsFile):
 
 def curve_at(coefficients: Floats, scaled: Floats) -> Floats:
     """A calibration polynomial, continued along its tangent far beyond the calibrated range."""
-    size = np.full(len(scaled), coefficients[-1])
-    for coefficient in coefficients[-2::-1]:
-        size *= scaled
-        size += coefficient
+    size = _horner(coefficients, scaled)
     if (beyond := np.abs(scaled) > _CURVE_REACH).any():
         near = np.sign(scaled[beyond]) * _CURVE_REACH
-        size[beyond] = Polynomial(coefficients)(near) + slope_at(coefficients, near) * (scaled[beyond] - near)
+        size[beyond] = _horner(coefficients, near) + slope_at(coefficients, near) * (scaled[beyond] - near)
     return size
 
 
 def slope_at(coefficients: Floats, scaled: Floats) -> Floats:
     """The derivative of `curve_at` by the scaled reading."""
-    return Polynomial(coefficients).deriv()(np.clip(scaled, -_CURVE_REACH, _CURVE_REACH))
+    derivative = coefficients[1:] * np.arange(1, len(coefficients))
+    return _horner(derivative, np.clip(scaled, -_CURVE_REACH, _CURVE_REACH))
+
+
+def _horner(coefficients: Floats, x: Floats) -> Floats:
+    """A polynomial's values, without the copies that NumPy's own evaluation makes of a long series."""
+    value = np.full(np.shape(x), coefficients[-1])
+    for coefficient in coefficients[-2::-1]:
+        value *= x
+        value += coefficient
+    return value
 
 
 def middle_slope(coefficients: Floats) -> float:

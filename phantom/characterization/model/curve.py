@@ -4,7 +4,7 @@ The logarithm of its slope is a Chebyshev series, so no coefficients can turn th
 logarithmic axis, because soft tissue stiffens most sharply at its lowest loads.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -15,7 +15,8 @@ from phantom.numerics.penalized import Parameters, Values
 from phantom.numerics.series import Indices
 
 GROUPS = ("level", "slope", "shape")
-DEGREE = 16
+DEGREE = 14
+PARAMETERS = DEGREE + 2
 _WARP = 5.0
 _MARGIN, _POINTS = 0.125, 2561  # of the table in which the curve is looked up
 _STEP = (1 + 2 * _MARGIN) / (_POINTS - 1)
@@ -62,11 +63,13 @@ class Curve:
         index, within = _locate(np.clip(load - _STEP / 2, -_MARGIN, 1 + _MARGIN - 2 * _STEP))
         return self._slopes[index] * (1 - within) + self._slopes[np.minimum(index + 1, _POINTS - 2)] * within
 
-    def derivatives(self, load: Floats) -> Iterator[Floats]:
-        """The derivative of the size by each parameter in turn."""
+    def derivatives(self, load: Floats) -> Callable[[int], Floats]:
+        """The derivative of the size at these loads by any one of the parameters."""
         index, within = _locate(load)
-        for table in self._derivatives.T:
-            yield table[index] + np.diff(table)[index] * within
+        tables = self._derivatives.T
+        return lambda parameter: (
+            tables[parameter].take(index) + np.diff(tables[parameter]).take(index) * within
+        )
 
     @cached_property
     def _derivatives(self) -> Floats:

@@ -54,11 +54,10 @@ class SensorModel:
 
     def free_the_lag(self, step: float, period: float, clock_is_free: bool, rows: int) -> None:
         """Try a lag on a sensor sampled every `step` seconds. It must explain a twentieth of `rows` residuals."""
-        self.lag_setting, self.clock_is_free, self._step = 3 * step, clock_is_free, step
-        lag = period / 20
-        self.groups["lag"] = Parameters(
-            np.array([lag**2 if clock_is_free else lag]), turn=3, threshold=max(25, rows / 20)
-        )
+        self.lag_setting, self.clock_is_free = 3 * step, clock_is_free
+        self.groups["lag"] = lag = Parameters(np.array([period / 20]), turn=3, threshold=max(25, rows / 20))
+        if clock_is_free:  # a lag of under a sample cannot be told from the blur of interpolating
+            lag.sd, lag.positive, lag.smallest = lag.sd**2, True, step**2 / 2
 
     def free_the_terms(self, period: float, threshold: float) -> None:
         """Also try relaxation terms and play operators. Each must lower chi-square by `threshold`."""
@@ -98,22 +97,19 @@ class SensorModel:
         """The derivative of the scaled size by the scaled reading."""
         return slope_at(self.coefficients(values), scaled)
 
-    def lag(self, values: Values) -> tuple[float, float]:
-        """The sensor's first-order lag [s], and a blur [s²] that is no lag.
+    def lag(self, values: Values) -> float:
+        """The sensor's first-order lag [s].
 
-        Against a free clock a lag shows only in the second order, so the fitted number is half its square. A negative
-        one is blur in the reference, and under a sample it cannot be told from that of interpolating.
+        Against a free clock a lag shows only in the second order, so the fitted number is half its square.
         """
         fitted = float(values["lag"][0]) if "lag" in values else 0.0
-        if not self.clock_is_free:
-            return fitted, 0.0
-        return (np.sqrt(2 * fitted), 0.0) if fitted > self._step**2 / 2 else (0.0, fitted)
+        return float(np.sqrt(2 * max(fitted, 0.0))) if self.clock_is_free else fitted
 
     def terms(self, values: Values) -> tuple[Term, ...]:
         """The sensor's own errors that are undone before the curve."""
         if "lag" not in values:
             return self._fixed_terms
-        lag = self.lag(values)[0]
+        lag = self.lag(values)
         found = [Term(kind="lag", setting=max(self.lag_setting, abs(lag)), weight=lag)] if lag else []
         weights = zip(self.candidates, list(map(float, values.get("terms", ()))), strict=True)
         return (*found, *(term.model_copy(update={"weight": weight}) for term, weight in weights if weight))

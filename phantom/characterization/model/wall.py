@@ -3,7 +3,9 @@
 The load runs from 0 to 1 and the size from about -1 to 1. docs/characterize-method.md has the equations.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -11,7 +13,7 @@ from models.checks import Floats
 from models.friction import play
 from phantom.characterization.fit.blocks import Layout
 from phantom.characterization.fit.noise import Rows
-from phantom.characterization.model.curve import Curve
+from phantom.characterization.model.curve import PARAMETERS, Curve
 from phantom.characterization.model.drift import learned, random_walk
 from phantom.characterization.series.cells import Cells
 from phantom.numerics.penalized import Parameters, Values
@@ -56,7 +58,11 @@ class WallModel:
         )
         self._progress = (cells.time - cells.time[0]) / cells.duration
         self.free_clock = free_clock
-        edge_terms = 3 if len(cells.grids) == 1 else 7
+        speed, coarse = np.gradient(load), cells.width > cells.width.min()
+        shapes = [speed, np.gradient(speed), speed**2, np.abs(speed)] if len(cells.grids) > 1 else []
+        self._averaging = (
+            np.array(shapes, np.float32).reshape(-1, len(load)) * coarse
+        )  # what coarse cells miss
         self.groups = {
             "creep": Parameters(np.full(count, 0.2), turn=3, positive=True, smallest=0.002, max_step=0.25),
             "creep_shift": Parameters(np.zeros(count), leader="creep"),
@@ -66,17 +72,17 @@ class WallModel:
             "delay": Parameters(np.array([0.2, 0.05]))
             if free_clock
             else Parameters(np.array([0.05]), turn=4, allowance=1e-3),
-            "edges": Parameters(np.full(edge_terms, 0.3), turn=4, allowance=0.02),
+            "edges": Parameters(np.full(3, 0.3), turn=4, allowance=0.02),
+            "averaging": Parameters(np.full(4 * (len(cells.grids) > 1), 0.3)),
             "softening": learned(_SOFTENING_KNOTS - 1, 5e-4),
             "set": learned(int(layout.pattern[-1]), 3e-4),
         }
 
-    def _edge_errors(self, load: Floats) -> list[Floats]:
-        """What blur in either instrument, and averaging into cells, do to the load's edges."""
-        speed, fine = np.gradient(load), np.zeros(len(load), bool)
-        bend, fine[self.cells.fine] = np.gradient(speed), True
-        edges = [shape * fine for shape in (bend, np.gradient(bend), speed**2)]
-        return edges + [shape * ~fine for shape in (speed, bend, speed**2, np.abs(speed)) if not fine.all()]
+    def _edge_errors(self, load: Floats) -> Floats:
+        """What blur in either instrument, and averaging into the fine cells, do to the load's edges."""
+        errors, speed = np.zeros((3, len(load))), np.gradient(load[self.cells.fine])
+        errors[:, self.cells.fine] = np.gradient(speed), np.gradient(np.gradient(speed)), speed**2
+        return errors
 
     def respond(self, values: Values, gauge_zero: Floats) -> WallState:
         """The size on every cell, given the gauge's zero on each."""
@@ -86,9 +92,7 @@ class WallModel:
         elif values["delay"].any():  # undoes a first-order lag, as of the gauge's line
             load += values["delay"][0] * np.gradient(load) / self.cells.width
         if values["edges"].any():
-            load += sum(
-                weight * shape for weight, shape in zip(values["edges"], self._edge_errors(load), strict=True)
-            )
+            load += values["edges"] @ self._edge_errors(load)
         rubbed = load + sum(
             weight * held for weight, held in zip(values["friction"], self.friction, strict=True) if weight
         )
@@ -100,6 +104,7 @@ class WallModel:
         order = curve(felt) - size
         size += values["creep_order"][0] * order
         size += (size - curve(np.array([self.zero]))) * self._softening(values)
+        size += values["averaging"].astype(np.float32) @ self._averaging
         size += np.append(0.0, values["set"])[self.layout.pattern]
         return WallState(curve, load, rubbed, felt, size, order)
 
@@ -118,28 +123,38 @@ class WallModel:
         felt, blank = state.felt - noise * (1 - values["creep"].sum()), np.zeros(rows.count)
         prompt, slope, felt_slope = curve(load), curve.slope(load), curve.slope(felt)
 
-        def through_wall(change: Floats) -> Floats:
-            """What a small change of the load does to the size."""
-            return mean(
-                (1 - order) * self._crept(slope * change, values)
-                + order * felt_slope * self._crept(change, values)
+        def blend(on_size: Callable[[], Floats], on_load: Callable[[], Floats]) -> Floats:
+            """The rows for creep that acts on the size, moved towards those for creep that acts on the load."""
+            rows_on_size = mean(on_size())
+            return (
+                rows_on_size + order * (mean(on_load()) - rows_on_size) if abs(order) > 0.05 else rows_on_size
             )
 
-        creep, shift, start = [], [], []
-        for term, share in enumerate(values["creep"]):
-            of_size, of_load = self._creep(prompt, term), self._creep(load, term)
-            creep.append(mean((1 - order) * of_size + order * felt_slope * of_load))
-            if share:
-                # The derivative of a lag by the logarithm of its time constant is the lag of this difference.
-                of_size, of_load = (
-                    self.cells.lagged(each, self.time_constants[term], 0.0) for each in (of_size, of_load)
-                )
-            shift.append(mean((1 - order) * of_size + order * felt_slope * of_load) if share else blank)
-            start.append(mean(slope * self._fading(term)) if self.groups["creep_start"].sd[term] else blank)
-        pairs = zip(curve.derivatives(load), curve.derivatives(felt), strict=True)
-        shapes = np.column_stack(
-            [mean((1 - order) * self._crept(own, values) + order * other) for own, other in pairs]
-        )
+        def through_wall(change: Floats) -> Floats:
+            return blend(
+                lambda: self._crept(slope * change, values), lambda: felt_slope * self._crept(change, values)
+            )
+
+        def of_term(term: int) -> Floats:
+            return blend(lambda: self._creep(prompt, term), lambda: felt_slope * self._creep(load, term))
+
+        def of_shift(term: int) -> Floats:
+            """The derivative of a lag by the logarithm of its time constant is the lag of what it holds back."""
+            lagged = partial(self.cells.lagged, time_constant=self.time_constants[term], start=0.0)
+            return blend(
+                lambda: lagged(self._creep(prompt, term)),
+                lambda: felt_slope * lagged(self._creep(load, term)),
+            )
+
+        def of_curve(parameter: int) -> Floats:
+            return blend(lambda: self._crept(own(parameter), values), lambda: other(parameter))
+
+        own, other, starts = curve.derivatives(load), curve.derivatives(felt), self.groups["creep_start"].sd
+        creep = [of_term(term) for term in range(len(starts))]
+        shift = [of_shift(term) if share else blank for term, share in enumerate(values["creep"])]
+        start = [mean(slope * self._fading(term)) if sd else blank for term, sd in enumerate(starts)]
+        shapes = np.column_stack([of_curve(parameter) for parameter in range(PARAMETERS)])
+        patterns = np.rint(mean(self.layout.pattern.astype(float)))
         stretch = mean(state.size) - state.curve(np.array([self.zero]))
         friction = (
             held + noise * (np.abs(held) < 0.999 * radius)
@@ -158,9 +173,10 @@ class WallModel:
                 [through_wall(speed * self._progress**power) for power in range(len(values["delay"]))]
             ),
             "edges": np.column_stack([through_wall(shape) for shape in self._edge_errors(load)]),
+            "averaging": np.reshape([mean(shape) for shape in self._averaging], (-1, rows.count)).T,
             "softening": stretch[:, None]
             * self.softening_columns(mean(self.cells.time - self._knots[0]) + self._knots[0]),
-            "set": np.eye(len(values["set"]) + 1)[np.rint(mean(self.layout.pattern * 1.0)).astype(int), 1:],
+            "set": (patterns[:, None] == np.arange(1, len(values["set"]) + 1)).astype(float),
         }
 
     def move_time_constants(self) -> None:

@@ -13,7 +13,7 @@ from phantom.numerics.cycles import Cycles, find_cycles, span_of
 
 MAX_CELLS = 1_000_000
 FINE_CELLS = 24_000
-FINE_STEP, COARSE_STEP = 0.025, 0.1  # s
+FINE_STEP, COARSE_STEP = 0.025, 0.2  # s
 
 
 @dataclass
@@ -97,7 +97,7 @@ def make_cells(overview: Overview, load: TimeSeries | None, signal: TimeSeries) 
     length = int(FINE_CELLS * merged * signal.step / grid.step)
     moved = np.abs(loads - loads[np.argmax(np.isfinite(loads))]) > 0.1 * span_of(loads)
     first = int(np.clip(np.argmax(moved) - length // 10, 0, max(grid.cells - length, 0)))
-    coarser = max(1, int(min(COARSE_STEP, period / 20) / grid.step + 0.01))
+    coarser = max(1, int(min(COARSE_STEP, period / 10) / grid.step + 0.01))
     first = first if first >= 10 * coarser else 0
     last = first + length if first + length <= grid.cells - 10 * coarser else grid.cells
 

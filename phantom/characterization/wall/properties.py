@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from models.checks import DomainError, Floats
+from models.checks import DomainError, Floats, positive
 from models.constants import MMHG, WATER_DENSITY
 from models.wall import indices, thin
 from models.waves.speed import bramwell_hill, distensibility
@@ -18,7 +18,7 @@ from phantom.core.notices import Notice, routine, serious
 from phantom.core.results import Estimate
 from phantom.description.operating_point import mean_loaded_pressure
 from phantom.description.schema import Phantom
-from phantom.numerics.fitting import exponential
+from phantom.numerics.fitting import around, exponential
 from phantom.numerics.series import bridge_gaps
 
 GRAFT_RANGES = ((50, 90), (80, 120), (110, 150))  # mmHg
@@ -93,6 +93,13 @@ def wall_properties(
         _rank_laws(wall, mechanics, phantom, surface)
     if phantom:
         _predict(wall, mechanics, phantom, surface, formulas)
+    if (slope := wall.measured.get("compliance")) and slope.high > 1.5 * slope.low:
+        wall.warnings.append(
+            Notice(
+                "These loads fix the compliance only roughly; see its interval.",
+                "Take more readings on both sides of that pressure.",
+            )
+        )
     return wall
 
 
@@ -107,7 +114,7 @@ def _formulas(density: float, phantom: Phantom | None, surface: str) -> dict[str
         return bramwell_hill(diameter=phantom.lumen(outer), compliance=slope * widening, density=density)
 
     formulas: dict[str, Formula] = {
-        "diameter": lambda curve, _: curve(0.0)[0],
+        "diameter": lambda curve, _: positive("diameter", curve(0.0)[0], "m"),
         "compliance": lambda curve, pressure: curve(pressure)[1],
         "distensibility": lambda curve, pressure: distensibility(**local(curve, pressure)),
         "wave_speed": lambda curve, pressure: bramwell_hill(**local(curve, pressure), density=density),
@@ -166,15 +173,25 @@ def _positive(relaxed: RelaxedCurve, formula: Formula, pressure: ArrayLike) -> l
 
 
 def _measure(wall: WallProperties, relaxed: RelaxedCurve, formulas: dict[str, Formula]) -> None:
+    known = {}
     for name, formula in formulas.items():
         try:
-            with np.errstate(invalid="ignore"):
-                (wall.measured[name],) = _positive(relaxed, formula, wall.pressure)
+            formula(relaxed.in_si(), wall.pressure)
+            known[name] = formula
         except DomainError as error:
             wall.warnings.append(f"The {name.replace('_', ' ')} is unknown: {error}.")
-        if name in ("diameter", "compliance", "wave_speed") and name in wall.measured:
-            sources = relaxed.budget(lambda curve, formula=formula: formula(curve, wall.pressure))  # type: ignore[misc]
-            wall.budget[name] = {source: float(sd[0]) for source, sd in sources.items()}
+
+    def logarithms(curve: SizeAtLoad) -> Floats:
+        return np.log([formula(curve, wall.pressure) for formula in known.values()])
+
+    budget = relaxed.budget(logarithms)
+    half_widths = 2 * np.sqrt(sum(sd**2 for sd in budget.values()))
+    for index, (name, logarithm) in enumerate(zip(known, logarithms(relaxed.in_si()), strict=True)):
+        wall.measured[name] = exponential(around(logarithm, half_widths[index]))
+        if name in ("diameter", "compliance", "wave_speed"):
+            wall.budget[name] = {
+                source: float(sd[index] * np.exp(logarithm)) for source, sd in budget.items()
+            }
 
 
 def _add_curves(

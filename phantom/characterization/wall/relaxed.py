@@ -54,18 +54,18 @@ class RelaxedCurve:
 
     def __call__(self, load: ArrayLike) -> Floats:
         """The settled size [m]."""
-        return self._in_si(self._values)(load)[0]
+        return self.in_si()(load)[0]
 
     def estimates(self, quantities: Quantities) -> list[Estimate]:
         """Properties of the curve, with 95 % intervals from every source."""
-        values = np.atleast_1d(quantities(self._in_si(self._values)))
+        values = np.atleast_1d(quantities(self.in_si()))
         half_widths = 2 * np.sqrt(sum(sd**2 for sd in self.budget(quantities).values()))
         return [around(*each) for each in zip(values, half_widths, strict=True)]
 
     def budget(self, quantities: Quantities) -> dict[str, Floats]:
         """Each source's standard uncertainty in the properties. The fit's is half its 95 % half-width."""
         fitted = self.posterior.estimates(
-            lambda each: quantities(self._in_si(each)), GROUPS, self.coverage_factor
+            lambda each: quantities(self.in_si(each)), GROUPS, self.coverage_factor
         )
         budget, middle = (
             {"fit": np.array([(each.high - each.value) / 2 for each in fitted])},
@@ -77,9 +77,7 @@ class RelaxedCurve:
             )
             budget["calibration"] = np.array([(each.high - each.value) / 2 for each in moved])
         for source, error in self.errors.items():
-            changes = (
-                quantities(self._in_si(self._values, **{name: sd})) for name, sd in vars(error).items() if sd
-            )
+            changes = (quantities(self.in_si(**{name: sd})) for name, sd in vars(error).items() if sd)
             budget[source] = np.sqrt(
                 sum(((np.atleast_1d(each) - middle) ** 2 for each in changes), np.zeros(len(middle)))
             )
@@ -91,7 +89,7 @@ class RelaxedCurve:
 
     def _recalibrated(self, values: Values) -> SizeAtLoad:
         """The curve that the same readings would have given under another calibration."""
-        sensor, fitted, own = self.sensor, self._in_si(self._values), self._values
+        sensor, fitted, own = self.sensor, self.in_si(), self._values
         assert sensor is not None
 
         def size_at(load: ArrayLike) -> tuple[Floats, Floats]:
@@ -103,8 +101,9 @@ class RelaxedCurve:
 
         return size_at
 
-    def _in_si(self, values: Values, **errors: float) -> SizeAtLoad:
-        curve, error = Curve(values, self.sign), SystematicError(**errors)
+    def in_si(self, values: Values | None = None, /, **errors: float) -> SizeAtLoad:
+        """The curve as fitted, or with other parameters or a `SystematicError`."""
+        curve, error = Curve(values or self._values, self.sign), SystematicError(**errors)
         scale, span = self.scale * (1 + error.size_scale), self.load_span * (1 + error.load_scale)
 
         def size_at(load: ArrayLike) -> tuple[Floats, Floats]:

@@ -285,7 +285,7 @@ def _fit_wall(
 
 def _with_fitted_delay(clock: LogClock, fit: JointFit) -> LogClock:
     """A log's clock without the wall's lag, as far as the fit can tell the two apart."""
-    if clock.channel or not (clock.offset and clock.skew and fit.wall):
+    if clock.channel or not (clock.offset and clock.skew):
         return clock
     first, rate, sign = clock.offset.value, clock.skew.value, -1 if clock.has_load else 1
 
@@ -293,7 +293,7 @@ def _with_fitted_delay(clock: LogClock, fit: JointFit) -> LogClock:
         delay, stretch = sign * values["delay"] / [1, fit.cells.duration]
         return [first + delay + stretch * (first - fit.cells.time[0]), rate + stretch]
 
-    offset, skew = fit.posterior.estimates(timing, ["delay"], 2 * coverage_factor(fit.wall))
+    offset, skew = fit.posterior.estimates(timing, ["delay"], 2 * coverage_factor(fit))
     return clock._replace(offset=offset, skew=skew)
 
 

@@ -18,7 +18,7 @@ from phantom.numerics.series import Indices, Mask
 
 Values = Mapping[str, Floats]
 _LOG_SCALES = np.linspace(-5, 6, 111)  # tried for a learned prior, about its first guess
-_SCALE_SPREAD = 2.0  # the SD of that logarithm before the data
+_SCALE_SPREAD = 1.5  # the SD of that logarithm before the data
 
 
 @dataclass
@@ -36,7 +36,7 @@ class Parameters:
     value: Floats = field(default_factory=lambda: np.empty(0))
     guesses: Sequence[Floats] = ()
     turn: int = 0
-    threshold: float = 9.0
+    threshold: Floats | float = 9.0
     positive: bool = False
     smallest: float = 0.0
     leader: str | None = None
@@ -122,15 +122,16 @@ class NormalEquations:
             leaders[self.places[name]] = self.places[group.leader or name]
         turns, threshold = self._joined("turn"), self._joined("threshold")
         least = np.where(self._joined("positive") > 0, self._joined("smallest"), -np.inf)
-        for turn in sorted(set(turns) - {0}, reverse=True):
-            index = np.flatnonzero((turns[leaders] == turn) & (sd > 0) & (sd[leaders] > 0))
+        broad, kept = sd.copy(), start != 0
+        # The second round offers again what the first left to a later term that was then dropped.
+        for turn in 2 * sorted(set(turns) - {0}, reverse=True):
+            index = np.flatnonzero((turns[leaders] == turn) & (broad > 0) & (broad[leaders] > 0))
             if len(index):
                 choice = _Choice(
-                    *self._marginal(index, sd, pull), sd[index], np.searchsorted(index, leaders[index])
+                    *self._marginal(index, sd, pull), broad[index], np.searchsorted(index, leaders[index])
                 )
-                sd[index] = choice.priors(
-                    start[index] != 0, least[index] / sd[index], threshold[index], add=add
-                )
+                sd[index] = choice.priors(kept[index], least[index] / broad[index], threshold[index], add=add)
+                kept[index] = sd[index] > 0
         return sd
 
     def _limited(self, start: Floats, value: Floats, covariance: Floats) -> Floats:

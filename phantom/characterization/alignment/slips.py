@@ -41,9 +41,23 @@ def with_slips(match: Match, signal: Readings, period: float | None) -> Match:
             trial = Match(signal, reference, clock, reach=match.reach)
             clock = _with_exact_breaks(trial, _merged(trial.clock, 0.4 * frame, period), 1.5 * length)
         trial = Match(signal, reference, clock, reach=match.reach)
+        # A skew too large for the first match to find looks like a row of slips.
+        own, weights = reference.time[trial.used] - trial.middle, np.abs(trial.speed) + 1e-12
+        rate, middle = np.polyfit(own, trial.time, 1, w=weights)
+        straight = Match(
+            signal,
+            reference,
+            PiecewiseClock((middle - rate * trial.middle,), rate - 1),
+            reach=3 * match.reach,
+        )
+        straight = Match(signal, reference, straight.clock, reach=match.reach)
+        match = min(match, straight, key=lambda each: np.nanmean(each.errors))
         # Each slip must mend about a cycle's worth of samples, which a run of outliers does not.
         mended = np.nansum(match.errors - trial.errors) / (np.nanmedian(trial.errors) + noise + 1e-5)
-        if mended > 10 * len(windows[0]) * len(clock.breaks) and trial.used.sum() > 0.5 * match.used.sum():
+        if (
+            mended > 10 * len(windows[0]) * max(len(clock.breaks), 1)
+            and trial.used.sum() > 0.5 * match.used.sum()
+        ):
             return trial
     return match
 

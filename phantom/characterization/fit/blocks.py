@@ -19,7 +19,7 @@ MAX_PATTERNS = 40
 MAX_ROWS = 6000
 
 
-class Layout(NamedTuple):
+class RowLayout(NamedTuple):
     """Each cell's pattern, block and row, whether that row is half of many cycles, and each block's first cell."""
 
     pattern: Indices
@@ -29,7 +29,7 @@ class Layout(NamedTuple):
     block_starts: Indices
 
 
-def lay_out(cells: Cells, load: Floats) -> Layout:
+def lay_out(cells: Cells, load: Floats) -> RowLayout:
     """`load` is the cells' load without gaps, or the signal where there is no load."""
     time = cells.time
     blocks = 64 * max(cells.duration / 400, 1) ** (1 / 3)
@@ -50,7 +50,7 @@ def lay_out(cells: Cells, load: Floats) -> Layout:
     travel /= max(1.0, np.maximum.reduceat(travel, starts).sum() / MAX_ROWS)
     phase = np.where(halved, load > means[block], travel.astype(np.intp))
     first_rows = np.append(0, np.cumsum(np.maximum.reduceat(phase, starts) + 1))
-    return Layout(pattern, block, first_rows[block] + phase, halved, starts)
+    return RowLayout(pattern, block, first_rows[block] + phase, halved, starts)
 
 
 def _rows_per_cell(load: Floats, swing: float) -> Floats:

@@ -63,7 +63,7 @@ def find_events(
     scatter = max(robust_sd(departure[totals > 0]), _SMALLEST / 6)
     excess = np.abs(departure) - misfit - np.add.reduceat(sd - sd.min(), starts) / counts
     disturbed = np.zeros(len(starts), bool)
-    for first, stop in runs(binary_dilation(excess > 3 * scatter)):
+    for first, stop in runs(binary_dilation(np.abs(departure) > 3 * scatter, iterations=2)):
         disturbed[first:stop] = excess[first:stop].max() > 8 * scatter
     own = np.abs(baseline - np.repeat(slow, counts))
     brief = usable & (own > 8 * sd + np.repeat(misfit, counts) + 2 * _SMALLEST)

@@ -5,7 +5,7 @@ from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from models.checks import Floats
 from models.constants import MMHG
-from phantom.characterization.fit.blocks import Layout
+from phantom.characterization.fit.blocks import RowLayout
 from phantom.characterization.fit.events import stands_still
 from phantom.characterization.fit.inputs import FitInputs
 from phantom.characterization.fit.noise import Rows
@@ -30,7 +30,7 @@ class Gauge:
     `unseen` is above 0 in the cells whose load is unknown; at a restart it stands for a pause of some seconds.
     """
 
-    def __init__(self, inputs: FitInputs, layout: Layout, knots: Floats) -> None:
+    def __init__(self, inputs: FitInputs, layout: RowLayout, knots: Floats) -> None:
         cells, is_pressure = inputs.cells, inputs.load_name == "pressure"
         missing = np.isnan(cells.load) | stands_still(cells, cells.load, cells.signal)
         reading = bridge_gaps(cells.load, ~missing)

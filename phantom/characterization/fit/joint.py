@@ -31,7 +31,7 @@ _LOOSE = 0.12  # of the reference's SD
 
 
 class JointFit:
-    """The fit, run to convergence. `values` and `posterior` hold what it found."""
+    """The fit, run to convergence. `values` and `posterior` hold what it found, and `last_step` is in chi-square."""
 
     def __init__(self, inputs: FitInputs) -> None:
         self.inputs, self.cells, self.sensor = inputs, inputs.cells, inputs.sensor
@@ -107,6 +107,7 @@ class JointFit:
             self.posterior = self._step(lenience, relinearize)
             # A step that is small only because its rows were trusted little does not end the fit.
             gain = self.posterior.gain * max(rows.gain_in_precision for rows, _ in self._residuals)
+            self.last_step = gain
             same_terms = np.array_equal(had, self.values.get("creep", np.empty(0)) > 0)
             relinearize = len(self.cells.time) < _MANY_CELLS or gain > _NEARLY_LINEAR or not same_terms
             settled, open_to_terms = self.iterations >= _SETTLED, self.iterations <= _LAST_NEW_TERM

@@ -12,7 +12,7 @@ from phantom.characterization.alignment.match import (
 )
 from phantom.characterization.alignment.references import Reference
 from phantom.characterization.alignment.search import MAX_SIGNAL_SAMPLES
-from phantom.characterization.fit.blocks import Layout
+from phantom.characterization.fit.blocks import RowLayout
 from phantom.characterization.fit.noise import Rows, bending
 from phantom.characterization.model.calibration import Term
 from phantom.characterization.model.drift import DriftCurve, DriftModel
@@ -70,7 +70,7 @@ class ReferenceEquation:
         sensor: SensorModel,
         drift: DriftModel,
         cells: Cells,
-        layout: Layout,
+        layout: RowLayout,
     ) -> None:
         self.pairing, self.reference, self.sensor, self.drift = pairing, pairing.reference, sensor, drift
         self.calibrates, self.clock_name = number == 0, f"clock {number}"

@@ -8,7 +8,6 @@ from scipy.ndimage import map_coordinates
 from models.checks import Floats
 from phantom.characterization.fit.joint import JointFit
 from phantom.characterization.fit.references import resolution
-from phantom.characterization.fit.wall import WallEquation
 from phantom.characterization.series.timeseries import TimeSeries
 from phantom.numerics.robust import noise_sd
 from phantom.numerics.series import bridge_gaps
@@ -97,17 +96,21 @@ def _propagated(fit: JointFit, reading: Floats) -> Floats:
     return map_coordinates(np.sqrt(variance.clip(0)), places, order=1, mode="nearest")
 
 
-def coverage_factor(wall: WallEquation) -> float:
+def coverage_factor(fit: JointFit) -> float:
     """The standard errors in a 95 % interval of the wall: 2, or more where the model errs alike in every cycle.
 
     The fit takes rows as independent, but an error that repeats is no smaller for being seen many times.
     """
-    cells, rows = wall.inputs.cells, wall.rows
+    assert fit.wall is not None
+    cells, wall, rows = fit.cells, fit.wall, fit.wall.rows
+    unsettled = max(fit.last_step / 10, 1.0)  # a fit that still moves is as uncertain as its steps
     lag = round((cells.cycles.period or 0.0) / cells.width[cells.fine][0])
     scores = (np.clip(wall.residual / rows.sample_sd, -4, 4) * rows.kept)[cells.fine]
     if not 0 < lag < len(scores) / 2:
-        return 2.0
+        return 2 * float(np.sqrt(unsettled))
     products = scores[lag:] * scores[:-lag]
     repeating = max(products.mean() - 2 * products.std() / np.sqrt(len(products)), 0) * rows.scatter**2
     times = min(len(cells.cycles.starts), rows.block[-1] + 1)
-    return 2 * float(np.sqrt(1 + times * max(repeating - rows.block_sd**2, 0) / rows.typical_variance))
+    return 2 * float(
+        np.sqrt(unsettled + times * max(repeating - rows.block_sd**2, 0) / rows.typical_variance)
+    )

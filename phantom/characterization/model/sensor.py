@@ -49,7 +49,10 @@ class SensorModel:
         self.groups["line"] = Parameters(np.full(2, 10.0), value=line)
         allowance = np.array([0.05, 0.01, 0.002, 0.0005])
         self.groups["bend"] = Parameters(
-            np.array([0.2, 0.05, 0.02, 0.01]), turn=4, threshold=6.0, allowance=allowance
+            np.array([0.2, 0.05, 0.02, 0.01]),
+            turn=4,
+            threshold=np.array([4.0, 7.0, 10.0, 13.0]),
+            allowance=allowance,
         )
 
     def free_the_lag(self, step: float, period: float, clock_is_free: bool, rows: int) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from models.checks import Floats
 from models.friction import play
-from phantom.characterization.fit.blocks import Layout
+from phantom.characterization.fit.blocks import RowLayout
 from phantom.characterization.fit.noise import Rows
 from phantom.characterization.model.curve import PARAMETERS, Curve
 from phantom.characterization.model.drift import learned, random_walk
@@ -43,7 +43,7 @@ class WallModel:
     """
 
     def __init__(
-        self, cells: Cells, load: Floats, layout: Layout, *, zero: float, sign: float, free_clock: bool
+        self, cells: Cells, load: Floats, layout: RowLayout, *, zero: float, sign: float, free_clock: bool
     ) -> None:
         self.cells, self.load, self.layout, self.zero, self.sign = cells, load, layout, zero, sign
         self.shortest = 2.5 * cells.width.min()
@@ -72,17 +72,10 @@ class WallModel:
             "delay": Parameters(np.array([0.2, 0.05]))
             if free_clock
             else Parameters(np.array([0.05]), turn=4, allowance=1e-3),
-            "edges": Parameters(np.full(3, 0.3), turn=4, allowance=0.02),
             "averaging": Parameters(np.full(4 * (len(cells.grids) > 1), 0.3)),
             "softening": learned(_SOFTENING_KNOTS - 1, 5e-4),
             "set": learned(int(layout.pattern[-1]), 3e-4),
         }
-
-    def _edge_errors(self, load: Floats) -> Floats:
-        """What blur in either instrument, and averaging into the fine cells, do to the load's edges."""
-        errors, speed = np.zeros((3, len(load))), np.gradient(load[self.cells.fine])
-        errors[:, self.cells.fine] = np.gradient(speed), np.gradient(np.gradient(speed)), speed**2
-        return errors
 
     def respond(self, values: Values, gauge_zero: Floats) -> WallState:
         """The size on every cell, given the gauge's zero on each."""
@@ -91,8 +84,6 @@ class WallModel:
             load = cubic_at(time + np.polyval(values["delay"][::-1], self._progress), time, load)
         elif values["delay"].any():  # undoes a first-order lag, as of the gauge's line
             load += values["delay"][0] * np.gradient(load) / self.cells.width
-        if values["edges"].any():
-            load += values["edges"] @ self._edge_errors(load)
         rubbed = load + sum(
             weight * held for weight, held in zip(values["friction"], self.friction, strict=True) if weight
         )
@@ -172,7 +163,6 @@ class WallModel:
             "delay": np.column_stack(
                 [through_wall(speed * self._progress**power) for power in range(len(values["delay"]))]
             ),
-            "edges": np.column_stack([through_wall(shape) for shape in self._edge_errors(load)]),
             "averaging": np.reshape([mean(shape) for shape in self._averaging], (-1, rows.count)).T,
             "softening": stretch[:, None]
             * self.softening_columns(mean(self.cells.time - self._knots[0]) + self._knots[0]),
@@ -201,6 +191,15 @@ class WallModel:
         distance = np.log(self.tried[:, None] / self.time_constants)
         nearby = np.where(distance > 0, share * np.exp(-np.abs(distance)), 0).sum(1)
         self.groups["creep"].allowance = (distance[:, share > 0] > 1.5).all(1) * (0.001 + 0.3 * nearby)
+
+    def set_thresholds(self, rows: float) -> None:
+        """Terms that act only at the load's edges and turns can cancel each other, and follow any flaw there.
+
+        So each must explain a good part of the residuals of that many independent `rows`.
+        """
+        strict = max(9.0, rows / 30)
+        self.groups["creep"].threshold = np.where(self.time_constants < 4 * self.shortest, strict, 9.0)
+        self.groups["friction"].threshold = strict
 
     def unknown_history(self, values: Values, missing: Floats) -> Floats:
         """How far creep may be off after the load went unseen, on the size's scale."""

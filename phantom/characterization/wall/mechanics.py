@@ -112,7 +112,7 @@ def read_mechanics(fit: JointFit, size_name: str, *, split: bool, lag_is_lost: b
     lowest, highest = np.nanquantile(load[:: len(load) // 200_003 + 1], [0.0005, 0.9995])
     scales = (gauge.low - gauge.zero, gauge.span, fit.sensor.level, fit.sensor.scale)
     found.relaxed = relaxed = RelaxedCurve(
-        fit.posterior, wall.model.sign, *scales, (lowest, highest), coverage_factor(wall)
+        fit.posterior, wall.model.sign, *scales, (lowest, highest), coverage_factor(fit)
     )
     relaxed.sensor = fit.sensor if "line" in fit.values else None
     found.whole_run, found.folds = (cells.time, np.nan_to_num(load), size), cells.cycles.folds(found.time)

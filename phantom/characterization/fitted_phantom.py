@@ -52,7 +52,11 @@ def fitted_phantom(found: Findings) -> Phantom | None:
                 strict=True,
             )
         )
-        content["coil"] |= {
+        content["coil"] = {
+            key: value
+            for key, value in content["coil"].items()
+            if key not in ("slope", "intercept", "following")
+        } | {
             "model": "measured",
             "points": [{"diameter": d, "inductance": value} for d, value in points],
         }

@@ -8,19 +8,20 @@ from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 from scipy.interpolate import CubicSpline
 
-from models.checks import DomainError, Floats
+from models.checks import DomainError, Floats, positive
 from models.coil import path, rings, solenoid
 from models.coil.braid import axial_stretch
 from models.interpolation import smooth_curve
 from phantom.core.errors import InputError
 from phantom.core.settings import Angle, Length, TomlTable, Unit
 
-CoilModel = Literal["solenoid", "nagaoka", "path", "measured"]
+CoilModel = Literal["solenoid", "nagaoka", "path", "measured", "line"]
 _NEEDS = {
     "solenoid": ("angle", "helices"),
     "nagaoka": ("angle", "helices"),
     "path": ("angle", "helices", "wire_radius", "layer_gap"),
     "measured": ("points",),
+    "line": ("slope", "intercept"),
 }
 
 
@@ -34,7 +35,8 @@ class CoilPoint(TomlTable):
 class Coil(TomlTable):
     """The winding: its angle from the axis, and how many times the wire runs the tube's length.
 
-    A `measured` coil needs only its points.
+    A `measured` coil needs only its points, and a `line` its `slope` a and `intercept` b in r = a L - b, with r the
+    radius. In the other models, the wire follows the share `following` of the surface's motion.
     """
 
     model: CoilModel = "solenoid"
@@ -42,7 +44,10 @@ class Coil(TomlTable):
     helices: int | None = Field(default=None, gt=0, le=1_000_000)
     wire_radius: Length | None = Field(default=None, gt=0)
     layer_gap: Length | None = Field(default=None, ge=0)
+    following: float | None = Field(default=None, gt=0, le=10)
     points: tuple[CoilPoint, ...] | None = None
+    slope: Annotated[float, Unit("mm/H")] | None = Field(default=None, gt=0)
+    intercept: Length | None = None
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
@@ -51,12 +56,30 @@ class Coil(TomlTable):
                 raise ValueError(f"the {self.model} model needs {key}")
         if self.points is not None and self.model != "measured":
             raise ValueError('points need model = "measured"')
+        if (self.slope, self.intercept) != (None, None) and self.model != "line":
+            raise ValueError('slope and intercept need model = "line"')
+        if self.following is not None and self.is_measured:
+            raise ValueError(f"a {self.model} coil already includes how far the wire follows")
         return self
 
+    @property
+    def is_measured(self) -> bool:
+        """Whether the inductance comes from a measurement, and not from the winding."""
+        return self.model in ("measured", "line")
+
     def turns(self, *, wound: float, length: float) -> float:
-        """Turns of all helices together, `wound` at a diameter over a `length` [m]."""
+        """Turns of all helices together, `wound` at a diameter over a `length` [m].
+
+        For a measured coil whose helices were not counted, they are those of a solenoid with the measured slope.
+        """
         if self.angle is None or self.helices is None:
-            raise InputError("the phantom's coil has no angle and helices, so its turns are unknown")
+            sizes = wound * np.array([1, 1.001])
+            measured = np.diff(self.inductance(sizes, wound=wound, length=length))[0]
+            return float(
+                np.sqrt(
+                    abs(measured) / np.diff(solenoid.inductance(diameter=sizes, length=length, turns=1))[0]
+                )
+            )
         return self.helices * float(solenoid.turns_per_helix(diameter=wound, length=length, angle=self.angle))
 
     def winding(self, *, wound: float, length: float) -> path.Winding:
@@ -69,7 +92,12 @@ class Coil(TomlTable):
         """Inductance [H] at `diameter` [m], without leads. A `free` braid shortens as it widens."""
         if self.points is not None:
             return smooth_curve(tuple((at.diameter, at.inductance) for at in self.points))(diameter)
+        if self.slope is not None and self.intercept is not None:
+            return positive(
+                "inductance", (np.asarray(diameter, float) / 2 + self.intercept) / self.slope, "H"
+            )
         size = np.asarray(diameter, float)
+        size = size if self.following is None else wound + self.following * (size - wound)
         if self.model == "path":
             curve = _path_curve(self.winding(wound=wound, length=length), free)
             if np.any((size < curve.x[0]) | (size > curve.x[-1])):

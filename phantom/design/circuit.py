@@ -119,6 +119,11 @@ class Circuit:
                 f"The LDC reads 1 kHz to 10 MHz, so it cannot read this tank at {self.frequency / 1e6:.4g} MHz; "
                 "change the capacitor."
             )
+        elif ldc.HIGH_CURRENT_RESISTANCE <= self.parallel_resistance < low:
+            warnings.append(
+                f"The tank's Rp of {self.parallel_resistance:.0f} ohm is below 1 kohm, so it needs the LDC's high-current "
+                "drive, which serves one channel. More helices, a thicker wire or a smaller capacitor raise Rp."
+            )
         elif not low <= self.parallel_resistance <= high:
             warnings.append(
                 f"The tank's Rp of {self.parallel_resistance:.0f} ohm is outside the LDC's 1 to 100 kohm, so it may "

@@ -85,3 +85,28 @@ def coil_limits(coil: Coil, *, diameter: float, length: float) -> list[str]:
                 "With an odd number of helices the wire ends at the far end; its way back is left out."
             )
     return warnings
+
+
+def fit_to_measurement(
+    coil: Coil,
+    measured: CoilResponse,
+    *,
+    diameter: float,
+    length: float,
+    free: bool,
+    helices_are_counted: bool,
+) -> dict[str, float | None]:
+    """The two constants with which a model gives a measured inductance and sensitivity.
+
+    One is the inductance in series. The other is the share of the surface's motion that the wire follows where the
+    helices were counted, and else the number of helices, with which a solenoid's inductance grows as the square.
+    """
+    positive("measured inductance", measured.inductance, "H")
+    modelled = coil_response(coil, diameter=diameter, length=length, free=free)
+    ratio = float(positive("measured sensitivity", measured.sensitivity, "H/m")) / modelled.sensitivity
+    own = modelled.inductance * (1.0 if helices_are_counted else ratio)
+    return {
+        "series_inductance_nh": (measured.inductance - own) * 1e9,
+        "helices": None if helices_are_counted else (coil.helices or 0) * math.sqrt(ratio),
+        "following": ratio if helices_are_counted else None,
+    }

@@ -95,8 +95,6 @@ def _timing_information(match: Match) -> tuple[float, float]:
     own = match.reference.time[match.used]
     information = np.maximum(match.speed**2 - (5 * noise_sd(match.speed)) ** 2, 0) + 1e-30
     busiest = float(np.average(own, weights=information))
-    if np.std(own[information > 0.01 * information.max()]) < 0.05 * np.std(own):  # a single edge
-        return busiest, np.inf
     return busiest, max(robust_sd(match.residual), 1e-4) / float(np.sqrt(information @ (own - busiest) ** 2))
 
 

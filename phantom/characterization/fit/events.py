@@ -63,8 +63,12 @@ def find_events(
     scatter = max(robust_sd(departure[totals > 0]), _SMALLEST / 6)
     excess = np.abs(departure) - misfit - np.add.reduceat(sd - sd.min(), starts) / counts
     disturbed = np.zeros(len(starts), bool)
-    for first, stop in runs(binary_dilation(np.abs(departure) > 3 * scatter, iterations=2)):
-        disturbed[first:stop] = excess[first:stop].max() > 8 * scatter
+    for first, stop in runs(excess > 3 * scatter):
+        if (
+            excess[first:stop].max() > 8 * scatter
+        ):  # its flanks count as far as they show, up to half its length
+            flanks = slice(max(first - (stop - first) // 2 - 1, 0), stop + (stop - first) // 2 + 1)
+            disturbed[flanks] |= binary_dilation(np.abs(departure[flanks]) > 3 * scatter)
     own = np.abs(baseline - np.repeat(slow, counts))
     brief = usable & (own > 8 * sd + np.repeat(misfit, counts) + 2 * _SMALLEST)
     # What looks like a step on the flank of a larger disturbance is part of it.

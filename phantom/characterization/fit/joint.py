@@ -162,7 +162,7 @@ class JointFit:
             model.move_time_constants()
         self._evaluate()
         for _ in range(4):
-            if self._chi_square() < (10 * before + 1000 if self.wall else before + 100):
+            if self._chi_square() < (max(1.5, 1.25 * lenience) * before + 500 if self.wall else before + 100):
                 break
             for name, group in self.groups.items():
                 group.value = (group.value + values[name]) / 2

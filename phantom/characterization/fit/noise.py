@@ -37,7 +37,9 @@ def bending(values: Floats, lag: int = 1) -> Floats:
 class Rows:
     """Samples grouped into rows, and rows into blocks. `labels` must keep each block's rows together."""
 
-    def __init__(self, labels: Indices, blocks: Indices, *, resolution: float = 0.0) -> None:
+    def __init__(
+        self, labels: Indices, blocks: Indices, *, resolution: float = 0.0, least_misfit: float = FLOOR
+    ) -> None:
         used = np.bincount(labels) > 0
         self.row = (np.cumsum(used) - 1)[labels]
         self.count = int(used.sum())
@@ -46,6 +48,7 @@ class Rows:
         self.block = np.cumsum(np.diff(of_row, prepend=of_row[0]) != 0)
         self._starts = np.flatnonzero(np.diff(self.block, prepend=-1))
         self.floor = max(resolution / np.sqrt(12), FLOOR)
+        self.least_misfit = least_misfit
         self.white = self.scatter = self.floor
         self.edge = self.row_sd = self.block_sd = 0.0
         self.freedom = np.inf
@@ -166,12 +169,14 @@ class Rows:
         within = self.residual - means[self.block, -1]
         if self.count > 2 * len(self._starts):
             free = self._share * (1 - precision * own[self.block] / self.repeats)
-            self.row_sd = max(_excess_sd(within, self._own_variance * self._share, free, self._share), FLOOR)
+            self.row_sd = max(
+                _excess_sd(within, self._own_variance * self._share, free, self._share), self.least_misfit
+            )
             scores = np.clip(within * np.sqrt(precision), -3, 3)
             correlation = np.clip(scores[1:] @ scores[:-1] / (scores @ scores + 1e-30), 0, 0.95)
             self.repeats = float((1 + correlation) / (1 - correlation))
         else:
-            self.row_sd = FLOOR
+            self.row_sd = self.least_misfit
         self._wild_rows = np.maximum(within**2 / 9 - self._own_variance - self.row_sd**2, 0)
         if not self.shares_errors:
             self.row_sd, self.block_sd = float(np.hypot(self.row_sd, self.block_sd)), 0.0

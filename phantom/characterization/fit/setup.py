@@ -69,7 +69,9 @@ def sensor_inputs(
         inputs.table = first
         readings, sizes = _table_pairs(first, cells, load_name)
     inputs.sensor = _straight_line(first, readings, sizes)
-    if first.has_own_clock and first.skew is None:  # on a single edge, a wavy curve could stand in for a shift of time
+    if (
+        first.has_own_clock and first.skew is None
+    ):  # on a single edge, a wavy curve could stand in for a shift of time
         inputs.sensor.groups["bend"].sd[1:] = 0
     for other in references[1:]:
         if other.loads is None and other.surface == first.surface and _is_placed(other):

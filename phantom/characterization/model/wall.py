@@ -43,10 +43,18 @@ class WallModel:
     """
 
     def __init__(
-        self, cells: Cells, load: Floats, layout: RowLayout, *, zero: float, sign: float, free_clock: bool
+        self,
+        cells: Cells,
+        load: Floats,
+        layout: RowLayout,
+        *,
+        zero: float,
+        sign: float,
+        free_clock: bool,
+        load_step: float,
     ) -> None:
         self.cells, self.load, self.layout, self.zero, self.sign = cells, load, layout, zero, sign
-        self.shortest = 2.5 * cells.width.min()
+        self.shortest = self._resolved = max(2.5 * cells.width.min(), 1.8 * load_step)
         count = max(2, int(np.log(cells.duration / self.shortest) / np.log(_TERM_SPACING)) + 1)
         self.tried = np.geomspace(1.5 * self.shortest, cells.duration / 1.5, count)
         self.time_constants = self.tried.copy()
@@ -173,9 +181,7 @@ class WallModel:
         """After a step, turn each term's fitted shift into a new time constant, and set the priors that follow."""
         share, shift = self.groups["creep"].value, self.groups["creep_shift"]
         # Creep that is about as fast as the gauge's line cannot be told from it.
-        self.shortest = 2.5 * max(
-            self.cells.width.min(), abs(self.groups["delay"].value[0]) * (not self.free_clock)
-        )
+        self.shortest = max(self._resolved, 2.5 * abs(self.groups["delay"].value[0]) * (not self.free_clock))
         self.groups["creep"].sd = np.where(
             (self.tried > self.shortest) | (self.time_constants > 1.2 * self.shortest), 0.2, 0.0
         )

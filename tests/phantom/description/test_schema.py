@@ -35,8 +35,31 @@ def test_the_measured_sample_runs_smoothly_through_its_points():
         [6.2, 6.3375, 6.6, 6.7]
     )
     assert phantom.inductance([6.3e-3, 6.6e-3]) * 1e9 == pytest.approx([750.875, 764])
-    with pytest.raises(InputError, match="turns are unknown"):
-        _ = phantom.turns
+
+
+@pytest.mark.parametrize(
+    ("name", "at_rest", "slope", "helices"),
+    [
+        ("tube-1", 747, 7.60, 3.47),
+        ("tube-2", 554, 12.59, 6.40),
+        ("tube-3", 460, 10.08, 5.03),
+        ("tube-4", 661, 7.12, 3.97),
+    ],
+)
+def test_the_published_tubes_follow_the_published_lines(name, at_rest, slope, helices):
+    phantom = load_phantom(name)
+    low, high = phantom.inductance(phantom.tube.diameter + np.array([0, 1e-3])) * 1e9
+    assert (low, high - low) == (pytest.approx(at_rest, abs=0.6), pytest.approx(slope, abs=0.006))
+    turns_per_helix = phantom.tube.length * np.tan(phantom.coil.angle) / (np.pi * phantom.tube.diameter)
+    assert phantom.turns / turns_per_helix == pytest.approx(helices, abs=0.006)
+
+
+def test_a_wire_that_follows_half_of_the_motion_has_half_the_slope():
+    whole, half = (Coil(angle=0.44, helices=8, following=share) for share in (None, 0.5))
+    sizes = {"wound": 6e-3, "length": 0.09}
+    assert half.inductance([6e-3, 6.4e-3], **sizes) == pytest.approx(
+        whole.inductance([6e-3, 6.2e-3], **sizes)
+    )
 
 
 @pytest.mark.parametrize(
@@ -64,7 +87,7 @@ def test_the_paths_table_follows_the_integral(wall):
     phantom = load_phantom("tube-1").model_copy(update={"coil": coil, "wall": wall})
     winding, sizes = coil.winding(wound=6.2e-3, length=0.09), [6.01e-3, 6.57e-3, 8.3e-3]
     direct = [path.inductance(winding, diameter=d, length=0.09 * phantom.law.axial_stretch(d)) for d in sizes]
-    assert phantom.inductance(sizes) * 1e9 - 622 == pytest.approx(np.array(direct) * 1e9, abs=2e-3)
+    assert phantom.inductance(sizes) * 1e9 == pytest.approx(np.array(direct) * 1e9, abs=2e-3)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,217 @@
+"""Ordinary troubles, one at a time, on a bench whose laws the fit does not have."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from phantom.characterization.pipeline import characterize
+from phantom.core.errors import InputError
+from phantom.io.recordings.channels import NO_CLOCK
+from tests.support.other_bench import HOUR, MMHG, endless_square, recording
+from tests.support.rough_bench import RoughBench, hourly_rests, one_step, staircase
+
+SHORT = {"duration": 160, "reference_duration": 100}
+
+
+def says(result, words):
+    return any(words in warning for warning in result.summary()["warnings"])
+
+
+def check(bench, result, goal):
+    score = bench.score(result)
+    assert score["mean"] < goal
+    assert score["largest"] < 15
+    assert score["covered"] > 0.85
+    assert score["excess"] < 3
+
+
+def check_creep(bench, result):
+    found = result.summary()["hysteresis"]
+    assert found["time_constant_s"] == pytest.approx(bench.time_constant, rel=0.1)
+    assert found["creep_share"] == pytest.approx(bench.share, rel=0.1)
+
+
+@pytest.fixture(scope="module")
+def tidy():
+    return RoughBench(**SHORT)
+
+
+@pytest.mark.parametrize(
+    ("trouble", "goal", "words"),
+    [
+        ({"softening": 0.05}, 1.2, "softens"),
+        ({"random_walk": 20e-6}, 1.2, "wanders"),
+        ({"line_lag": 0.04}, 1.2, "lags behind the wall by 4"),
+        ({"rate": 300, "fine": 1, "hum": 8e-6}, 1.5, "hum at 50.0 Hz"),
+        ({"rate": 70, "hum": 8e-6}, 1.5, "hum at 20.0 Hz"),
+        ({"converter_step": 4e-6}, 1.5, ""),
+        ({"rate": 100, "fine": 2, "gauge_rate": 20}, 1.5, "new only 20 times a second"),
+        ({"weather": 1.0}, 1.2, "absolute"),
+        ({"disturbances": ((90, 1, -90e-6), (120, 0.2, 30e-6), (150, 3, 25e-6))}, 1.2, "flag 4"),
+        ({"drive": staircase, "duration": 420, "reference_duration": 360}, 1.2, ""),
+        ({"drive": lambda time: np.where(time < 60, 0, 108 + 12 * np.sin(2 * np.pi * time))}, 1.2, ""),
+    ],
+    ids=lambda each: "-".join(each) if isinstance(each, dict) else "",
+)
+def test_one_trouble(trouble, goal, words):
+    bench = RoughBench(**SHORT | trouble)
+    result = bench.characterized()
+    check(bench, result, goal)
+    check_creep(bench, result)
+    assert says(result, words)
+    assert result.summary()["drift"]["steps"] == []
+    assert ("disturbances" in trouble) == bool((result.recording()["flags"] & 4).any())
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["lost_spot", "dropped_frames", "two_boards", "few_holds", "passing_hand", "narrow_pulse", "staircase"],
+)
+def test_another_authors_rough_benches(hard_input, name):
+    folder = hard_input(f"bench/{name}")
+    logs = [folder / "coil.csv", folder / "gauge.csv"] if name == "two_boards" else folder / "log.csv"
+    result = characterize(logs, folder / "ref.csv", own_clocks=name == "two_boards")
+    time, truth = pd.read_csv(folder / "truth.csv").to_numpy().T
+    found, summary = result.recording().sel(time=time, method="nearest"), result.summary()
+    error = np.abs(found["diameter"].values - truth / 1e3)[found["flags"] & 4 == 0]
+    assert (error.mean() < 1.2e-6, error.max() < 15e-6) == (True, True)
+    assert summary["hysteresis"]["time_constant_s"] == pytest.approx(0.22, rel=0.1)
+    assert summary["hysteresis"]["creep_share"] == pytest.approx(0.18, rel=0.1)
+    expected = 7.2 / (1 + summary["wall"]["pressure_mmhg"] / 420) ** 2
+    assert summary["wall"]["compliance_um_per_mmhg"] == pytest.approx(expected, rel=0.02)
+
+
+def test_an_absolute_gauge_that_follows_the_weather_for_six_hours():
+    bench = RoughBench(drive=hourly_rests, duration=6 * HOUR, rate=25, fine=2, weather=4.0)
+    result = bench.characterized(offsets=[41])
+    check(bench, result, 2)
+    assert result.summary()["wall"]["diameter_mm"] == pytest.approx(6.8, abs=1e-3)
+    assert result.summary()["drift"]["rate_nh_per_h"] == pytest.approx(-0.148, rel=0.05)
+
+
+def test_a_second_reference_tells_creep_over_four_decades_from_drift():
+    bench = RoughBench(drive=endless_square, duration=5.1 * HOUR, rate=25, fine=2, power_law=0.025)
+    result = bench.characterized([bench.reference, bench.seen(18000, 250)], offsets=[None, 18000])
+    check(bench, result, 3)
+    assert result.summary()["drift"]["wall_creep_nh"] > 0
+
+
+def test_the_uncertainty_grows_far_from_the_reference_without_a_load():
+    bench = RoughBench(drive=endless_square, duration=HOUR, rate=25, fine=2)
+    result = characterize(bench.log.drop_vars("pressure"), bench.reference)
+    sd = result.recording()["diameter_sd"]
+    assert sd.sel(time=slice(3000, None)).mean() > 1.5 * sd.sel(time=slice(60, 280)).mean()
+    assert bench.score(result)["covered"] > 0.85
+
+
+@pytest.mark.parametrize("fault", ["outliers", "gaps", "one frame twice", "twenty frames"])
+def test_a_faulty_reference(tidy, fault):
+    time, seen = tidy.reference["time"].values, tidy.reference["diameter"].values.copy()
+    runs = (np.random.default_rng(1).integers(0, len(seen) - 40, 12)[:, None] + np.arange(20)).ravel()
+    if fault in ("outliers", "gaps"):
+        seen[runs] += 3e-4 if fault == "outliers" else np.nan
+    else:
+        seen = np.delete(seen, [1200, 2100] if fault == "one frame twice" else np.arange(1500, 1520))
+    result = tidy.characterized(recording(time[: len(seen)], diameter=seen))
+    check(tidy, result, 1.5)
+    found = result.summary()["references"][0]
+    assert (found["offset_s"], found["mae_um"]) == (
+        pytest.approx(41.3, abs=3e-3),
+        pytest.approx(1.8, abs=0.3),
+    )
+    assert says(result, "slips") == ("frame" in fault)
+
+
+@pytest.mark.parametrize("pause", [2.7, 11.3])
+def test_each_side_of_a_restart_is_placed_by_itself(tidy, tmp_path, pause):
+    before, after = tidy.time < 95, tidy.time >= 95 + pause
+    table = pd.DataFrame(
+        {
+            "t_ms": np.round(1e3 * np.where(before, tidy.time, tidy.time - 95 - pause)),
+            "P_mmHg": tidy.log["pressure"].values / MMHG,
+            "L [nH]": tidy.log["inductance"].values * 1e9,
+        }
+    )
+    table[before | after].to_csv(tmp_path / "log.csv", index=False)
+    result = characterize(tmp_path / "log.csv", tidy.reference)
+    assert np.nanmean(np.abs(result.recording()["diameter"] - tidy.diameter[before | after])) < 1.2e-6
+    assert result.summary()["references"][0]["mae_um"] < 2.2
+    assert result.summary()["drift"]["steps"] == []
+    check_creep(tidy, result)
+
+
+@pytest.mark.parametrize("weather", [None, 0.5])
+def test_a_micrometers_table_with_no_time_calibrates(weather):
+    bench = RoughBench(drive=staircase, duration=420, weather=weather)
+    pressure = np.arange(0, 121, 20.0)
+    table = recording(np.arange(7), pressure=pressure * MMHG, diameter=bench.relaxed(pressure).round(6))
+    check(bench, bench.characterized(table.assign_attrs({NO_CLOCK: 1})), 3)
+
+
+def separate_boards(bench, offset, skew, **shared):
+    gauge = bench.log[["pressure"]].assign({name: ("time", each) for name, each in shared.items()})
+    coil = bench.log[["inductance"]].assign({name: ("time", each) for name, each in shared.items()})
+    return [coil, gauge.assign_coords(time=(bench.time - offset) / (1 + skew))]
+
+
+def test_logs_are_synchronized_on_a_sync_pulse(tidy):
+    sync = np.isin(tidy.time // 0.2, [25, 190, 333, 700]).astype(float)
+    result = characterize(separate_boards(tidy, 7.77, 2e-3, sync=sync), tidy.reference, own_clocks=True)
+    (clock,) = result.summary()["logs"]
+    assert (clock["offset_s"], clock["skew_ppm"]) == (
+        pytest.approx(7.77, abs=3e-3),
+        pytest.approx(2000, abs=30),
+    )
+    together = tidy.characterized().summary()["hysteresis"]
+    assert result.summary()["hysteresis"]["loop_percent"] == pytest.approx(together["loop_percent"], rel=0.1)
+    assert says(result, "An error of 10 ms")
+
+
+def test_logs_synchronized_on_the_wall_give_no_loop(tidy):
+    result = characterize(separate_boards(tidy, -3.1, -1e-3), tidy.reference, own_clocks=True)
+    check(tidy, result, 1.2)
+    found = result.summary()
+    assert (found["hysteresis"]["loop_percent"], found["hysteresis"]["energy_loss_percent"]) == (None, None)
+    assert found["logs"][0]["offset_s"] == pytest.approx(-3.1, abs=5e-3)
+    assert says(result, "removes the wall's lag")
+
+
+@pytest.mark.parametrize(("offset", "skew"), [(3.1, 3e-3), (0.3, 0), (4.0, 0), (0, 4e-3)])
+def test_logs_that_are_out_of_step_name_the_option(tidy, offset, skew):
+    with pytest.raises(InputError, match="--own-clocks"):
+        characterize(separate_boards(tidy, offset, skew), tidy.reference)
+
+
+@pytest.mark.parametrize(
+    ("setting", "values", "fixed"),
+    [
+        ("duration", [590, 610, 1790, 1810], {"drive": endless_square, "time_constant": 20}),
+        ("duration", [3590, 3610], {"drive": one_step, "time_constant": 20}),
+        ("amplitude", [0.3, 0.45, 0.7, 1.0], SHORT),
+        ("time_constant", [0.3, 0.5, 0.9, 1.6, 2.8, 5], SHORT),
+    ],
+    ids=["run length", "length of a creep test", "amplitude", "time constant"],
+)
+def test_no_result_jumps(setting, values, fixed):
+    for value in values:
+        bench = RoughBench(rate=25, fine=2, **fixed | {setting: value})
+        result = bench.characterized()
+        check(bench, result, 1.2)
+        check_creep(bench, result)
+        low, high = result.summary()["drift"]["rate_nh_per_h_ci95"]
+        assert abs((low + high) / 2 + 0.148) < high - low
+
+
+def test_stated_accuracies_enter_the_budget_as_rectangular_distributions(tidy):
+    plain, stated = (
+        tidy.characterized(**options).summary()
+        for options in ({}, {"reference_accuracy": 6e-6, "gauge_accuracy": 1.5 * MMHG})
+    )
+    assert stated["uncertainty"]["diameter_sd_um"] ** 2 == pytest.approx(
+        plain["uncertainty"]["diameter_sd_um"] ** 2 + 12
+    )
+    budget = {(row["quantity"], row["source"]): row["sd"] for row in stated["uncertainty"]["budget"]}
+    compliance = stated["wall"]["compliance_um_per_mmhg"]
+    # An error of 1.5 / √3 mmHg at either end of 90 mmHg.
+    assert budget["wall.compliance_um_per_mmhg", "gauge"] / compliance == pytest.approx(0.0136, rel=0.35)
+    assert np.ptp(stated["wall"]["compliance_um_per_mmhg_ci95"]) > 0.04 * compliance

@@ -13,6 +13,7 @@ from experiments.plots.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, new_
 from models.checks import Floats
 from phantom.characterization.comparisons import paired_sizes, series_to_compare
 from phantom.characterization.findings import Findings
+from phantom.characterization.paper import solenoid_estimate
 from phantom.characterization.series.log import shown_scale, shown_unit
 from phantom.characterization.series.timeseries import Readings, TimeSeries
 from phantom.core.units import from_si
@@ -39,7 +40,7 @@ class Plot(NamedTuple):
 
 def plots(found: Findings) -> Iterator[Plot]:
     """Each figure that the run has data for, in the report's order."""
-    for draw in (_traces, _close_up, _calibration, _loop, _drift, _agreement, _model):
+    for draw in (_traces, _close_up, _calibration, _solenoid, _loop, _drift, _agreement, _wall, _model):
         if plot := draw(found):
             yield plot
 
@@ -54,14 +55,14 @@ def _few(*columns: Floats) -> list[Floats]:
     return [column[rows] for column in columns]
 
 
-def _draw_track(
-    axes: Axes, track: TimeSeries, span: tuple[float, float] | None = None, **style: object
+def _draw_series(
+    axes: Axes, channel: TimeSeries, span: tuple[float, float] | None = None, **style: object
 ) -> None:
-    time, value = track.read(*span, keep_bad=True)[:2] if span else track.outline()
-    value = value * shown_scale(track.name)
-    breaks = np.searchsorted(time, [np.mean(gap) for gap in track.gaps[:2000]])
+    time, value = channel.read(*span, keep_bad=True)[:2] if span else channel.outline()
+    value = value * shown_scale(channel.name)
+    breaks = np.searchsorted(time, [np.mean(gap) for gap in channel.gaps[:2000]])
     breaks = breaks[(breaks > 0) & (breaks < len(time))]
-    marker = "o" if track.count < 100 else None
+    marker = "o" if channel.count < 100 else None
     trace(
         axes,
         np.insert(time, breaks, time[breaks]),
@@ -70,14 +71,14 @@ def _draw_track(
         ms=3,
         **style,
     )
-    axes.set_ylabel(_label(track.name))
+    axes.set_ylabel(_label(channel.name))
 
 
 def _traces(found: Findings) -> Plot:
-    tracks = [track for track in (found.log.load, found.log.sensor, found.size) if track]
-    figure, panels = new_figure(len(tracks), height=0.6 + 1.6 * len(tracks), sharex=True)
-    for axes, track in zip(panels, tracks, strict=True):
-        _draw_track(axes, track, color=BLUE if track is found.size else GREY)
+    channels = [channel for channel in (found.log.load, found.log.sensor, found.size) if channel]
+    figure, panels = new_figure(len(channels), height=0.6 + 1.6 * len(channels), sharex=True)
+    for axes, channel in zip(panels, channels, strict=True):
+        _draw_series(axes, channel, color=BLUE if channel is found.size else GREY)
     spans = [
         reference.time[[0, -1]]
         for reference in found.references
@@ -85,7 +86,7 @@ def _traces(found: Findings) -> Plot:
     ]
     for span in spans:
         panels[-1].axvspan(*span, color=ORANGE, alpha=0.2, linewidth=0)
-    panels[-1].set_xlabel("time [s]")
+    panels[-1].set_xlabel("time [s]" if found.log.timed else "row")
     return Plot(
         "traces", figure, "The whole run, thinned so that peaks stay." + " Shaded: a reference." * bool(spans)
     )
@@ -102,8 +103,8 @@ def _close_up(found: Findings) -> Plot | None:
     )
     sizes, name = panels[bool(found.log.load)], (found.log.sensor or found.size).name
     if found.log.load:
-        _draw_track(panels[0], found.log.load, (start, end), color=GREY)
-    _draw_track(sizes, found.size, (start, end), color=BLUE, linewidth=2, label=name)
+        _draw_series(panels[0], found.log.load, (start, end), color=GREY)
+    _draw_series(sizes, found.size, (start, end), color=BLUE, linewidth=2, label=name)
     for (label, each), colour, marker in zip(series.items(), cycle([ORANGE, GREEN, PURPLE]), cycle("o^s")):
         time, values = (column[(each.time >= start) & (each.time <= end)] for column in each[:2])
         dots = {"color": colour, "linestyle": "", "marker": marker, "markersize": 3.5, "markeredgewidth": 0}
@@ -248,6 +249,44 @@ def _agreement(found: Findings) -> Plot | None:
     for axes in panels[len(pairs) :]:
         axes.set_visible(False)
     return Plot("agreement", figure, "Bland-Altman plots, with the bias and the 95 % limits of agreement.")
+
+
+def _solenoid(found: Findings) -> Plot | None:
+    if not (found.phantom and found.log.sensor and found.rest_inductance is not None):
+        return None
+    figure, (axes,) = new_figure(height=2.8)
+    start = found.cycles.starts[0] - 1 if len(found.cycles.starts) else found.log.sensor.start
+    time, inductance, _ = found.log.sensor.thinned(
+        200_000, start, start + 5 * (found.cycles.period or np.inf)
+    )
+    estimate = solenoid_estimate(inductance, found.rest_inductance, found.phantom)
+    if found.size and found.surface == "outer":
+        trace(axes, time, found.size.at(time) * 1e3, color=BLUE, label="calibrated")
+    trace(axes, time, estimate * 1e3, color=RED, linestyle="--", label="solenoid formula")
+    axes.set(xlabel="time [s]", ylabel=_label("diameter"))
+    axes.legend(**_ABOVE)
+    return Plot(
+        "solenoid", figure, "The outer diameter from the coil's geometry and its inductance at rest alone."
+    )
+
+
+def _wall(found: Findings) -> Plot | None:
+    if not (found.wall and len(found.wall.curve_pressures)):
+        return None
+    figure, panels = new_figure(1, 2, height=3.2)
+    pressure = found.wall.curve_pressures * shown_scale("pressure")
+    curves = (
+        ("compliance", "compliance [µm/mmHg]", 1e6 / shown_scale("pressure")),
+        ("wave_speed", "wave speed [m/s]", 1),
+    )
+    for axes, (name, label, scale) in zip(panels, curves, strict=True):
+        value, low, high = np.array(found.wall.curve[name]).T * scale
+        axes.plot(pressure, value, color=BLUE)
+        axes.set(xlabel=_label("pressure"), ylabel=label)
+        axes.fill_between(
+            pressure, low, high.clip(None, 1.5 * value.max()), color=BLUE, alpha=0.2, linewidth=0
+        )
+    return Plot("wall", figure, "The fully relaxed wall against pressure, with 95 % bands.")
 
 
 def _model(found: Findings) -> Plot | None:

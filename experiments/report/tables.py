@@ -1,4 +1,4 @@
-"""The words and tables of the characterization report, all read from the summary."""
+"""The tables of the characterization report, all read from the summary."""
 
 from typing import Any, NamedTuple
 
@@ -7,6 +7,13 @@ from phantom.characterization.series.log import shown_unit
 from phantom.core.results import readable
 
 Section = dict[str, Any]
+_QUANTITIES = {
+    "diameter_um": "Each diameter [µm]",
+    "position_um": "Each position [µm]",
+    "wall.diameter_mm": "Diameter at zero pressure [mm]",
+    "wall.compliance_um_per_mmhg": "Compliance [µm/mmHg]",
+    "wall.wave_speed_m_per_s": "Wave speed [m/s]",
+}
 
 
 class ReportTable(NamedTuple):
@@ -16,17 +23,9 @@ class ReportTable(NamedTuple):
     rows: list[list[str]]
 
 
-class Verdict(NamedTuple):
-    """`grade` is good, fair or unknown; `figures` are a few names with their values."""
-
-    grade: str
-    headline: str
-    figures: list[tuple[str, str]]
-
-
 def _cell(section: Section, key: str) -> str:
     value, interval = section.get(key), section.get(f"{key}_ci95")
-    digits = 6 if key == "r" else 3 if key.endswith("_um") else 4
+    digits = 6 if key == "r" else 2 if key == "sd" else 3 if key.endswith("_um") else 4
     return f"{value:.{digits}g}" if isinstance(value, float) and not interval else readable(value, interval)
 
 
@@ -46,37 +45,18 @@ def _sensor_units(found: Findings) -> tuple[str, str]:
     return shown_unit(sensor).lower(), shown_unit(sensor)
 
 
-def verdict(found: Findings, summary: Section) -> Verdict:
-    """What the run shows, in a sentence and a few numbers."""
-    (key, unit), size, calibration = _sensor_units(found), found.size_name, summary["calibration"]
+def key_figures(found: Findings, summary: Section) -> list[tuple[str, str]]:
+    """The few numbers that stand under the verdict, each with its label."""
+    (key, unit), wall = _sensor_units(found), summary["wall"] or {}
     candidates = [
-        (f"Sensitivity [{unit}/mm]", calibration, f"sensitivity_{key}_per_mm"),
-        (f"Drift [{unit}/h]", summary["drift"], f"rate_{key}_per_h"),
-        ("Compliance [µm/mmHg]", summary["wall"] or {}, "compliance_um_per_mmhg"),
+        ("Compliance [µm/mmHg]", wall, "compliance_um_per_mmhg"),
         ("Time constant [s]", summary["hysteresis"], "time_constant_s"),
+        (f"Sensitivity [{unit}/mm]", summary["calibration"], f"sensitivity_{key}_per_mm"),
+        (f"Drift [{unit}/h]", summary["drift"], f"rate_{key}_per_h"),
+        ("Wave speed [m/s]", wall, "wave_speed_m_per_s"),
         ("Energy loss [%]", summary["hysteresis"], "energy_loss_percent"),
     ]
-    figures = [(label, _cell(part, name)) for label, part, name in candidates if part.get(name) is not None][
-        :4
-    ]
-    if found.sensing is None:
-        return Verdict(
-            "unknown", f"No sensor was logged. This report describes the measured {size} alone.", figures
-        )
-    if found.calibration is None:
-        return Verdict(
-            "unknown", f"The {size} is unknown: the run has no reference and no calibration.", figures
-        )
-    if found.sensing.is_saved:
-        return Verdict("unknown", f"A saved calibration gives the {size}.", figures)
-    low, high = calibration["range_mm"]
-    share = calibration["mae_um"] / (high - low) / 10
-    error = float(f"{calibration['mae_um']:.2g}")
-    headline = (
-        f"The sensor gives the {size} to {error:g} µm, or {share:.2g} % of the calibrated "
-        f"{high - low:.3g} mm (mean absolute error against the reference, on cycles left out of the fit)."
-    )
-    return Verdict("good" if share < 2 else "fair", headline, figures)
+    return [(label, _cell(part, name)) for label, part, name in candidates if part.get(name) is not None][:4]
 
 
 def tables(found: Findings, summary: Section) -> dict[str, ReportTable]:
@@ -92,27 +72,57 @@ def tables(found: Findings, summary: Section) -> dict[str, ReportTable]:
     }
     hysteresis = {
         "time_constant_s": "Time constant [s]",
-        "creep_share": "Delayed share of a step's response",
+        "creep_share": "Creep fraction: the delayed part of a step's response",
         "loop_percent": "Widest gap between the branches [% of span]",
         "energy_loss_percent": "Energy lost in a cycle [%]",
         "rate_independent_loop_percent": "Rate-independent part of the loop [% of span]",
         "hold_rms_percent": "Fit of the hold, RMS [% of peak]",
-        "hold_left_out_rms_percent": "The same on left-out stretches",
+        "hold_left_out_rms_percent": "The same, cross-validated",
     }
     pairs = {"b": "Method", "a": "minus", "n": "Pairs", "bias_um": "Bias [µm]", "sd_um": "SD [µm]"}
-    terms = summary["hysteresis"]["terms"]
+    terms, wall = summary["hysteresis"]["terms"], summary["wall"] or {}
     return {
         "calibration": _calibration(summary["calibration"], key, unit),
         "forms": _forms(summary["calibration"]),
         "references": _rows(summary["references"], clocks),
         "hysteresis": _listed(summary["hysteresis"], hysteresis, tuple(hysteresis)[4:]),
         "terms": _rows(
-            terms if len(terms) > 1 else [], {"time_constant_s": "Time constant [s]", "share": "Share"}
+            terms if len(terms) > 1 else [],
+            {"time_constant_s": "Time constant [s]", "share": "Creep fraction"},
         ),
         "drift": _listed(summary["drift"], drift if found.sensing else {}, tuple(drift)[2:]),
         "steps": _rows(summary["drift"]["steps"], {"time_s": "Jump at [s]", f"size_{key}": f"Size [{unit}]"}),
         "agreement": _rows(summary["agreement"], pairs | {"mae_um": "Mean absolute [µm]", "r": "r"}),
         "wall": _wall(summary["wall"] if found.wall else None, summary["model"]),
+        "logs": _rows(
+            summary["logs"],
+            {
+                "name": "Log",
+                "synchronized_on": "Synchronized on",
+                "offset_s": "Offset [s]",
+                "skew_ppm": "Skew [ppm]",
+            },
+        ),
+        "budget": _rows(
+            [row | {"quantity": _QUANTITIES[row["quantity"]]} for row in summary["uncertainty"]["budget"]],
+            {"quantity": "Quantity", "source": "Source", "sd": "Standard uncertainty"},
+        ),
+        "graft": _rows(
+            wall.get("graft_compliance", []),
+            {
+                "from_mmhg": "From [mmHg]",
+                "to_mmhg": "To [mmHg]",
+                "percent_per_100_mmhg": "Graft compliance [%/100 mmHg]",
+            },
+        ),
+        "stiffness": _rows(
+            wall.get("dynamic_stiffness", [])[:20],
+            {
+                "frequency_hz": "Frequency [Hz]",
+                "storage_mmhg_per_mm": "Storage stiffness [mmHg/mm]",
+                "loss_mmhg_per_mm": "Loss stiffness [mmHg/mm]",
+            },
+        ),
         "laws": _laws(summary["wall_laws"] or []),
     }
 
@@ -122,7 +132,7 @@ def _calibration(calibration: Section, key: str, unit: str) -> ReportTable:
         return ReportTable([], [])
     labels = {
         f"sensitivity_{key}_per_mm": f"Sensitivity at mid-range [{unit}/mm]",
-        "form": "Form",
+        "form": "Model",
         "range_mm": "Calibrated range [mm]",
         "sensor_lag_s": "Sensor's lag, removed [s]",
     }
@@ -144,7 +154,7 @@ def _forms(calibration: Section) -> ReportTable:
         for form in calibration["forms"]
     ]
     known = [form for form in tried + others if form.get("mae_um") is not None]
-    return _rows(known, {"form": "Form", "mae_um": "Mean absolute error on left-out cycles [µm]"})
+    return _rows(known, {"form": "Model", "mae_um": "Mean absolute cross-validation error [µm]"})
 
 
 def _wall(wall: Section | None, model: Section | None) -> ReportTable:
@@ -155,6 +165,8 @@ def _wall(wall: Section | None, model: Section | None) -> ReportTable:
         "compliance_um_per_mmhg": "Compliance [µm/mmHg]",
         "distensibility_percent_per_mmhg": "Distensibility [%/mmHg]",
         "apparent_modulus_kpa": "Apparent modulus [kPa]",
+        "peterson_modulus_kpa": "Peterson's modulus [kPa]",
+        "stiffness_index_beta": "Stiffness index β",
         "wave_speed_m_per_s": "Wave speed, on the measured diameter [m/s]",
         "lumen_wave_speed_m_per_s": "Wave speed, on the lumen [m/s]",
     }
@@ -165,7 +177,11 @@ def _wall(wall: Section | None, model: Section | None) -> ReportTable:
     ]
     return ReportTable(
         heads,
-        [[label, *(_cell(part, key) for part in (wall, model) if part)] for key, label in labels.items()],
+        [
+            [label, *(_cell(part, key) for part in (wall, model) if part)]
+            for key, label in labels.items()
+            if wall[key] is not None
+        ],
     )
 
 
@@ -183,4 +199,4 @@ def _laws(laws: list[Section]) -> ReportTable:
                 fitted or str(law.get("reason", "")),
             ]
         )
-    return ReportTable(["Wall law, best first", "Left-out error [µm]", "Parameters"], rows)
+    return ReportTable(["Wall law, best first", "Cross-validation error [µm]", "Parameters"], rows)

@@ -121,8 +121,8 @@ class Circuit:
             )
         elif ldc.HIGH_CURRENT_RESISTANCE <= self.parallel_resistance < low:
             warnings.append(
-                f"The tank's Rp of {self.parallel_resistance:.0f} ohm is below 1 kohm, so it needs the LDC's high-current "
-                "drive, which serves one channel. More helices, a thicker wire or a smaller capacitor raise Rp."
+                f"The tank's Rp of {self.parallel_resistance:.0f} ohm is below 1 kohm, so it needs the LDC's "
+                "high-current drive, which serves one channel. More helices or a smaller capacitor raise Rp."
             )
         elif not low <= self.parallel_resistance <= high:
             warnings.append(

@@ -13,7 +13,7 @@ from scipy.optimize import brentq
 from models.checks import Floats
 from phantom.numerics.fitting import FOLDS
 from phantom.numerics.penalized import NormalEquations, Posterior
-from phantom.numerics.robust import noise_sd, robust_sd
+from phantom.numerics.robust import noise_sd, quiet_noise_sd, robust_sd
 from phantom.numerics.series import Indices
 
 FLOOR = 1e-4  # of the half span; the model's own arithmetic is no better
@@ -26,7 +26,7 @@ def bending(values: Floats, lag: int = 1) -> Floats:
         return np.zeros(len(values))
     before, after = values[: -2 * lag], values[2 * lag :]
     bend = np.abs(before + after - 2 * values[lag:-lag]) + 0.2 * np.abs(after - before)
-    noise = noise_sd(values[:50_000])
+    noise = quiet_noise_sd(values[:50_000])
     # A cubic follows any smooth bend, but not a corner between two samples.
     corner = np.pad(np.maximum(np.abs(np.diff(values, 4)) - 30 * noise, 0), 2)[lag:-lag]
     return np.pad(
@@ -85,9 +85,10 @@ class Rows:
         weights = self.kept * np.square(self.scatter / self.sample_sd)
         totals = np.maximum(np.bincount(self.row, weights, self.count), 1e-12)
         self.weights = weights / totals[self.row]
-        self._own_variance = self.white**2 / totals + self.has_edge_errors * self.mean(systematic) ** 2
         # A row that lost most of its samples may be wrong in those that are left.
         self._share = np.maximum(np.bincount(self.row, self.kept, self.count), 1e-12) / np.bincount(self.row)
+        averaged = np.maximum(self.mean(self.weights), 1e-9) / self._share
+        self._own_variance = self.white**2 * averaged + self.has_edge_errors * self.mean(systematic) ** 2
         if not self.shares_errors:
             self._share = totals / totals.mean()
         if not self._learned:

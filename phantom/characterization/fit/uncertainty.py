@@ -9,7 +9,7 @@ from models.checks import Floats
 from phantom.characterization.fit.joint import JointFit
 from phantom.characterization.fit.references import resolution
 from phantom.characterization.series.timeseries import TimeSeries
-from phantom.numerics.robust import noise_sd
+from phantom.numerics.robust import quiet_noise_sd
 from phantom.numerics.series import bridge_gaps
 
 _READINGS = np.linspace(-4, 4, 65)
@@ -31,7 +31,7 @@ def sample_noise(series: TimeSeries) -> float:
     """The noise of one sample. Where a coarse converter hides it, that of rounding."""
     values = series.read(end=series.start + 100_000 * series.step).values
     rounding = resolution(values) / np.sqrt(12)
-    noise = noise_sd(values)
+    noise = quiet_noise_sd(values)
     if noise < 6 * rounding:  # the median is then blind, or a whole step off
         bends = np.diff(values, 2)
         noise = float(np.sqrt(np.mean(bends[np.abs(bends) < 40 * rounding] ** 2) / 6))

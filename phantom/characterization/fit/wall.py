@@ -14,7 +14,7 @@ from phantom.characterization.model.drift import DriftCurve, DriftModel
 from phantom.characterization.model.wall import WallModel, WallState
 from phantom.numerics.fitting import solve_robustly
 from phantom.numerics.penalized import NormalEquations, Parameters, Values
-from phantom.numerics.robust import noise_sd
+from phantom.numerics.robust import noise_sd, quiet_noise_sd
 from phantom.numerics.series import bridge_gaps
 
 # Of the half span. A row is taken to be no truer, or flexible terms would chase flaws that repeat in every cycle.
@@ -69,7 +69,7 @@ class WallEquation:
         )
         self.groups = curve_parameters(level, slope or 1e-3) | self.model.groups
         per_cell = np.sqrt(cells.width[cells.fine][0] / cells.width)
-        self._gauge_sd = noise_sd(gauge.load[cells.fine][:: max(stride, 1)]) * per_cell
+        self._gauge_sd = quiet_noise_sd(gauge.load[cells.fine][:: max(stride, 1)]) * per_cell
 
     def evaluate(self, values: Values, drift: DriftCurve) -> None:
         """Work out each cell's `residual`."""

@@ -11,7 +11,7 @@ import pandas as pd
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from phantom import InputError, Step, load_phantom, measure_tube, play
-from phantom.twin.tube_video import TubeCamera, film_tube
+from phantom.twin.tube_video import TubeCamera, write_tube_video
 from tests.support.drawn_tubes import pulsing, random_tube
 from tests.support.files import DATA
 
@@ -55,7 +55,7 @@ def painted(folder: Path) -> None:
 def twin(folder: Path) -> None:
     motion = play(load_phantom("tube-1"), [Step(shape="pulse", low=5e3, high=13e3, frequency=1, duration=3)])
     for codec in ("lossless", H264):
-        made = film_tube(motion, folder, duration=3, camera=TubeCamera(codec=codec))
+        made = write_tube_video(motion, folder, duration=3, camera=TubeCamera(codec=codec))
         truth = pd.read_csv(made.truth)["outer [px]"]
         fitted, given = (
             measure_tube(made.video, gamma=gamma).recording["outer"].values - truth for gamma in (None, 2.2)

@@ -17,7 +17,7 @@ from phantom.core.steps import Step  # noqa: E402
 from phantom.description.schema import load_phantom  # noqa: E402
 from phantom.measure.laser.measure import measure_video  # noqa: E402
 from phantom.twin.camera import Camera  # noqa: E402
-from phantom.twin.film import film_motion  # noqa: E402
+from phantom.twin.film import write_laser_video  # noqa: E402
 from phantom.twin.motion import play  # noqa: E402
 from tests.support import files  # noqa: E402
 from tests.support.spots import add_spot, misses, rms, save, swing, wall  # noqa: E402
@@ -51,7 +51,7 @@ def simulated(folder: Path) -> None:
     motion = play(load_phantom("tube-1"), [sine])
     for codec in CODECS:
         for name, options in TWIN.items():
-            made = film_motion(
+            made = write_laser_video(
                 motion, folder, duration=4, clock=Clock(3), camera=Camera(codec=codec, **options)
             )
             result, truth = measure_video(made.film, made.lever), pd.read_csv(made.truth)

@@ -21,7 +21,7 @@ from phantom.core.steps import Step
 from phantom.description.schema import load_phantom
 from phantom.io.video.opening import open_footage
 from phantom.twin.camera import Camera
-from phantom.twin.film import FilmFiles, film_motion
+from phantom.twin.film import LaserVideoFiles, write_laser_video
 from phantom.twin.motion import play
 
 CAMERA = Camera(width=3840, height=2160, codec="h264")
@@ -45,10 +45,10 @@ def run(code: str, *words: object) -> Cost:
     return Cost(time.perf_counter() - start, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
 
 
-def film(folder: Path) -> FilmFiles:
+def film(folder: Path) -> LaserVideoFiles:
     pulse = Step(shape="pulse", low=40 * MMHG, high=100 * MMHG, frequency=1, duration=20)
     motion = play(load_phantom("tube-1"), [pulse])
-    return film_motion(motion, folder, duration=CYCLE, clock=Clock(offset=10), camera=CAMERA)
+    return write_laser_video(motion, folder, duration=CYCLE, clock=Clock(offset=10), camera=CAMERA)
 
 
 def compare_trackpy(video: Path, truth: np.ndarray, ours: np.ndarray) -> None:

@@ -15,7 +15,7 @@ from phantom.core.files import whole_folder
 from phantom.core.steps import Step
 from phantom.measure.ultrasound.speeds import Speeds
 from phantom.twin.camera import Camera
-from phantom.twin.film import film_motion
+from phantom.twin.film import write_laser_video
 from phantom.twin.scan import Scanner
 from phantom.twin.scan_files import write_scan
 
@@ -38,7 +38,7 @@ def run_demo(out: Path, seed: int, tell: Callable[[str], None]) -> Characterizat
         motion, scanner = bench.motion(run.origin), Scanner()
         tell("Filming the laser spot and scanning the walls")
         camera = Camera(width=160)
-        film = film_motion(
+        film = write_laser_video(
             motion, folder / "film", duration=30, clock=Clock(34.2, 60e-6), camera=camera, seed=seed
         )
         scan, *_ = write_scan(

@@ -6,12 +6,12 @@ from typing import Any
 
 from typer.core import TyperCommand, TyperGroup
 
-from phantom.core.units import from_si
+from phantom.core.units import from_si, parse_quantity
 
 # A name stands for its longer forms too: `cuffless` for `cuffless-shape`.
 TASKS = {
     "Characterize a phantom": "characterize demo compare convert",
-    "Measure its diameter": "camera track mmode",
+    "Measure its diameter": "camera track mmode bmode",
     "Design one": "design tube coil materials tensile waves tonometry equations",
     "Run a rig": "run learn devices",
     "Test a sensor, or listen to a tube": "sensor echo sound",
@@ -154,8 +154,8 @@ def _record(parameter: Any, ctx: Any) -> tuple[str, str]:
         return _argument(parameter), text
     unit, default = getattr(parameter.type_descriptor.parameter_info, "unit", None), parameter.default
     if unit and default is not None:
-        shown = default if isinstance(default, str) else f"{from_si(default, unit):g}"
-        shown += f" {unit}" if unit != "1" and shown[-1].isdigit() and " " not in shown else ""
+        value = parse_quantity(default, unit) if isinstance(default, str) else default
+        shown = f"{from_si(value, unit):g} {unit}".removesuffix(" 1")
         text = text.replace(f"[default: {default}", f"[default: {shown}")
     elif isinstance(default, float):
         text = text.replace(f"[default: {default}", f"[default: {default:g}")

@@ -63,7 +63,32 @@ def make_dataset(
 ) -> DataSet:
     """Simulate the cases of a spec file into `folder`, or those that it still lacks.
 
-    `workers` local processes do it, by default one a core; or the Dask cluster at the address `scheduler`.
+    Call it under ``if __name__ == "__main__"``, since each worker imports the script.
+
+    Parameters
+    ----------
+    spec : str or Path
+        A TOML file of what to vary, as in docs/synthetic.md.
+    folder : str or Path
+        New, or holding an unfinished data set of the same spec.
+    workers : int, optional
+        Local processes; by default one a core. The files are the same for any number.
+    scheduler : str, optional
+        The address of a Dask cluster to work on instead.
+    progress : callable, optional
+        Called with the share done, from 0 to 1.
+
+    Returns
+    -------
+    DataSet
+        Its `folder`, and the counts of `cases`, `reused` cases, `failures` by cause and `splits`.
+
+    Examples
+    --------
+    >>> with tempfile.TemporaryDirectory() as scratch:
+    ...     _ = (spec := Path(scratch, "spec.toml")).write_text('cases = 2\\nprotocol = "wrist"')
+    ...     make_dataset(spec, Path(scratch, "cases"), workers=1).cases
+    2
     """
     plan, out = load_plan(spec), Path(folder)
     _claim(out, plan)

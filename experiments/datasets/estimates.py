@@ -81,7 +81,7 @@ def trace_errors(estimate: xr.Dataset, place: Path, view: str) -> Numbers:
     truth = read_recording(place / TRUE_TRACES[view])
     time, values = require_clock(estimate)["time"].values, estimate[require(estimate, "diameter")].values
     step = float(np.median(np.diff(time))) if len(time) > 1 else 0.0
-    # Stamps are rounded, so a trace's first and last may just miss the truth's.
+    # Timestamps are rounded, so a trace's first and last may just miss the truth's.
     true_time = truth["time"].values
     near = np.where(
         np.abs(true_time - true_time.clip(time[0], time[-1])) < step / 100,

@@ -100,8 +100,38 @@ def score(
 ) -> Score:
     """Score estimates on a data set, or on one `split` of it.
 
-    `estimates` is a table with a `case` column and columns named as the truth; a folder of diameter traces of one
-    `view`; or None, to run this package's own methods.
+    Parameters
+    ----------
+    dataset : str or Path
+        A folder that `make_dataset` wrote.
+    estimates : pandas.DataFrame, str or Path, optional
+        A table with a `case` column and columns named as the index's truth, each in the unit that its name ends
+        in; or a folder of diameter traces. Without it, this package's own methods are run.
+    split : str, optional
+        Score only this split, such as "test".
+    view : str, optional
+        What a folder of traces is of: "bench", "film", "camera" or "scan".
+    reading : ReadOptions, optional
+        How to read the table or the traces.
+    workers, scheduler, progress : optional
+        As in `make_dataset`, for this package's own methods.
+
+    Returns
+    -------
+    Score
+        `errors` is estimate minus truth, a row a case, in each column's unit. `table()` has the bias, SD, mean
+        absolute, RMS and worst error, overall and at each level of each varied setting.
+
+    Examples
+    --------
+    >>> from tempfile import TemporaryDirectory
+    >>> from experiments import make_dataset
+    >>> with TemporaryDirectory() as scratch:
+    ...     _ = (spec := Path(scratch, "spec.toml")).write_text('protocol = "wrist"')
+    ...     cases = make_dataset(spec, Path(scratch, "cases")).folder
+    ...     found = score(cases, pd.DataFrame({"case": [0], "diameter_mm": [6.25]}))
+    >>> print(f"{found.errors['diameter_mm'][0]:.2f} mm")  # tube-1 is 6.2 mm wide
+    0.05 mm
     """
     if view is not None and (
         estimates is None or isinstance(estimates, pd.DataFrame) or not Path(estimates).is_dir()

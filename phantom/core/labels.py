@@ -22,11 +22,13 @@ _UNITS = {
     "m3": "m³",
     "s2": "s²",
     "mpa_s": "mPa s",
+    "root_hz": "root Hz",
+    "mmhg_s": "mmHg s",
     "100_mmhg": "100 mmHg",
 }
 _ANY_UNIT = "|".join(sorted(_UNITS, key=len, reverse=True))
 _KEY = re.compile(rf"(.*?)(?:_({_ANY_UNIT}))?((?:_per_(?:{_ANY_UNIT}))*)")
-_CAPITALS = "sd rms aami bhs ldc ecg ppg abp icg bcg scg snr thd"
+_CAPITALS = "sd rms rmse ks aami bhs ldc ecg ppg abp icg bcg scg snr thd"
 _WORDS = {word: word.upper() for word in _CAPITALS.split()} | {
     "sbp": "systolic",
     "dbp": "diastolic",
@@ -48,7 +50,7 @@ _PHRASES = {
     "r squared": "R²",
     "p wave": "P wave",
 }
-_SPREADS = {"sd", "mae", "rms", "uncertainty", "resolution"}
+_SPREADS = {"sd", "mae", "rms", "rmse", "uncertainty", "resolution"}
 _MOST_PLACES = 5
 
 

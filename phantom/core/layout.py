@@ -6,6 +6,7 @@ are unknown share one line.
 
 import html
 import math
+import re
 import textwrap
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -19,6 +20,7 @@ MOST_ITEMS = 20
 INTERVALS = "± and (low to high) are 95 % intervals."
 _HIDDEN = ("warnings", "version", "format_version", "written_by", "unit")
 _NAMED_BY_USER = ("channels", "quantities")
+_NO_VALUE = ("-", "")
 _PREFIXES = {Severity.SERIOUS: "serious warning", Severity.DOUBT: "warning", Severity.ROUTINE: "note"}
 
 Record = Mapping[Any, Any]
@@ -79,21 +81,54 @@ def _group(title: str, record: Record, width: int, *, verbatim: bool = False) ->
     if unknown:
         group.rows.append(("unknown", ", ".join(unknown)))
     names = {key: key if verbatim else _capital(label_of(key).text) for key in inner}
-    records = [value for value in inner.values() if isinstance(value, Mapping)]
-    alike = (
-        len(inner) == len(records) > (not verbatim) and len({tuple(_shown(each)) for each in records}) == 1
-    )
-    if alike and (table := _table(records, list(names.values()), width)):
-        group.groups.append(_Group(table=table))
-        return group
-    for key, value in inner.items():
-        if isinstance(value, Mapping):
-            if "budget" in key:  # each entry is an uncertainty
-                value = {k: float(f"{v:.2g}") if isinstance(v, float) else v for k, v in value.items()}
-            group.groups.append(_group(names[key], value, width - 2, verbatim=key in _NAMED_BY_USER))
+    for keys in _alike_runs(inner):
+        records = [inner[key] for key in keys]
+        if len(keys) > 1 and (table := _table(records, [names[key] for key in keys], width)):
+            group.groups.append(_Group(table=table))
         else:
-            group.groups.append(_listing(names[key], value, width - 2))
+            group.groups += [_inner_group(key, names[key], inner[key], width - 2) for key in keys]
     return group
+
+
+def _inner_group(key: str, title: str, value: Any, width: int) -> _Group:
+    if not isinstance(value, Mapping):
+        return _listing(title, value, width)
+    if "budget" in key:  # each entry is an uncertainty
+        value = {name: float(f"{sd:.2g}") if isinstance(sd, float) else sd for name, sd in value.items()}
+    return _group(title, value, width, verbatim=key in _NAMED_BY_USER)
+
+
+def _alike_runs(inner: Record) -> list[list[str]]:
+    """The keys in runs of neighbours whose records have most of their labels in common."""
+    runs: list[list[str]] = []
+    before: set[str] = set()
+    for key, value in inner.items():
+        labels = set(_cells(value) or ()) if isinstance(value, Mapping) else set()
+        if len(labels & before) > 0.6 * len(labels | before):
+            runs[-1].append(key)
+        else:
+            runs.append([key])
+        before = labels
+    return runs
+
+
+def _cells(record: Record, prefix: str = "") -> dict[str, tuple[str, str]] | None:
+    """Each label's text and unit, inner dicts included. None where a list of records rules out a table."""
+    cells: dict[str, tuple[str, str]] = {}
+    for key, value in _shown(record).items():
+        label, unit = label_of(key)
+        if not _is_nested(value):
+            found = {prefix + label: _NO_VALUE if value is None else _cell(record, key)}
+        elif isinstance(value, Mapping) and (within := _cells(value, f"{label}: ")) is not None:
+            found = within
+        else:
+            return None
+        for name, cell in found.items():
+            name = f"{name} in {unit}" if name in cells and unit else name
+            if name in cells:
+                return None
+            cells[name] = cell
+    return cells
 
 
 def _listing(title: str, records: list[Record], width: int) -> _Group:
@@ -113,24 +148,22 @@ def _listing(title: str, records: list[Record], width: int) -> _Group:
 
 def _table(records: list[Record], names: list[str], width: int) -> list[list[str]] | None:
     """A row a record; or else a column a record; or None where neither fits."""
-    shown = [_shown(record) for record in records]
-    if any(_is_nested(value) for record in shown for value in record.values()):
+    rows = [cells for record in records if (cells := _cells(record)) is not None]
+    labels = dict.fromkeys(label for row in rows for label, cell in row.items() if cell != _NO_VALUE)
+    if len(rows) < len(records) or not labels:
         return None
-    keys = dict.fromkeys(key for record in shown for key, value in record.items() if value is not None)
     columns = [["", *names]] if names else []
-    for key in keys:
-        cells = [
-            ("-", "") if known.get(key) is None else _cell(record, key)
-            for record, known in zip(records, shown, strict=True)
-        ]
-        units, label = {unit for _, unit in cells if unit}, label_of(key).text
-        if len(units) == 1:
-            columns.append([f"{label} [{units.pop()}]".lstrip(), *(text for text, _ in cells)])
+    for label in labels:
+        cells = [row.get(label, _NO_VALUE) for row in rows]
+        units = {unit for text, unit in cells if (text, unit) != _NO_VALUE}
+        if len(units) == 1 and (unit := units.pop()):
+            columns.append([f"{label} [{unit}]".lstrip(), *(text for text, _ in cells)])
         else:
             columns.append([label, *(" ".join(filter(None, cell)) for cell in cells)])
     options = [[list(row) for row in zip(*columns, strict=True)]]
-    options += [columns] if len(records) > 1 else []
-    return next((table for table in options if keys and max(map(len, _aligned(table))) + 2 <= width), None)
+    if len(records) > 1:
+        options.append(columns if names else [["", *map(str, range(1, len(rows) + 1))], *columns])
+    return next((table for table in options if max(map(len, _aligned(table))) + 2 <= width), None)
 
 
 def _shown(record: Record) -> dict[str, Any]:
@@ -187,8 +220,8 @@ def _text(value: Any, key: str, unit: str, record: Record) -> str:
     if not isinstance(value, float):
         return str(value)
     # A bias and limits of agreement end where the SD beside them does.
-    stem, _, suffix = key.partition("_")
-    sd = record.get(f"sd_{suffix}" if suffix else "sd") if stem in ("bias", "limits") else None
+    sd_key = re.sub("bias|limits", "sd", key)
+    sd = record.get(sd_key) if sd_key != key else None
     if isinstance(sd, float) and 1e-5 < sd < math.inf:
         return fixed(value, places_for(sd, 2))
     return number_text(value, unit, digits=2 if is_spread(key) else 4)
@@ -228,7 +261,10 @@ def _lines(group: _Group, depth: int, width: int) -> Iterator[str]:
         parts = textwrap.wrap(printable(text), room, break_long_words=False, break_on_hyphens=False)
         yield start + f"\n{' ' * len(start)}".join(parts)
     yield from (printable(indent + line) for line in _aligned(group.table))
-    for inner in group.groups:
+    for before, inner in zip([group, *group.groups], group.groups, strict=False):
+        # A table with no title is set off from its neighbours.
+        if depth and (before.rows or before.table) and not (inner.title and before.title):
+            yield ""
         yield from _lines(inner, depth + 1, width)
 
 

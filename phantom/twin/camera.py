@@ -21,7 +21,7 @@ _RESPONSE = {"red": (0.16, 0.14, 1.0), "green": (0.16, 1.0, 0.18), "grey": (1.0,
 
 @dataclass(frozen=True, kw_only=True)
 class Camera:
-    """How the spot is filmed. Lengths are in pixels and times in seconds.
+    """The camera that records the spot. Lengths are in pixels and times in seconds.
 
     `spot_width` is the beam's SD (by default a 300th of the picture's height, and 2.5 at least), and `power` its
     peak over the level that clips. `speckle` is a contrast, `noise` an SD in grey levels, and `shake` the RMS

@@ -32,15 +32,15 @@ _UNCERTAINTY = Uncertainty(
 )
 
 
-class FilmFiles(NamedTuple):
-    """Where `film_motion` put its files."""
+class LaserVideoFiles(NamedTuple):
+    """Where `write_laser_video` put its files."""
 
     film: Path
     lever: Path
     truth: Path
 
 
-def film_motion(
+def write_laser_video(
     motion: xr.Dataset,
     folder: PathLike,
     *,
@@ -48,8 +48,8 @@ def film_motion(
     clock: Clock | None = None,
     camera: Camera | None = None,
     seed: int | np.random.Generator = 0,
-) -> FilmFiles:
-    """Film `motion` (from `play`) for `duration` seconds of the camera's `clock`.
+) -> LaserVideoFiles:
+    """Record the laser spot of `motion` (from `play`) for `duration` seconds of the camera's `clock`.
 
     Writes film.mp4 (film.avi if lossless), lever.toml and film_truth.csv. The truth has each frame's `time`,
     the spot's `x` and `y` (empty while hidden), `diameter` and `log_time`, all at the middle of the exposure.
@@ -93,7 +93,7 @@ def film_motion(
         write_recording(
             make_recording(time, channels, units={"x": "px", "y": "px", "log_time": "s"}), scratch / names[2]
         )
-    return FilmFiles(*(Path(folder) / name for name in names))
+    return LaserVideoFiles(*(Path(folder) / name for name in names))
 
 
 def _marks(column: float, rows: tuple[float, ...], heights: tuple[float, ...]) -> Scale:

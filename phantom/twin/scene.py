@@ -56,7 +56,22 @@ class Scene:
     def write(
         self, folder: PathLike, views: Iterable[str] = VIEW_NAMES, *, inputs: Iterable[PathLike] = ()
     ) -> Truth:
-        """Write each view with its truth into a folder of its name, and return the true numbers of them all."""
+        """Write each view with its truth into a folder of its name, and return the true numbers of them all.
+
+        Parameters
+        ----------
+        folder : str or Path
+            Written whole or not at all. Only an earlier simulation there is replaced.
+        views : iterable of str
+            Any of "bench", "film", "camera", "scan", "cuff" and "pulse"; by default all.
+        inputs : iterable of str or Path
+            Files that must not be overwritten.
+
+        Returns
+        -------
+        dict
+            What `truth.json` holds: each key ends in its unit, as the measuring command's does.
+        """
         writers = {
             "bench": self._bench,
             "film": self._film,
@@ -119,21 +134,21 @@ class Scene:
 
     def _film(self, folder: Path) -> Truth:
         from phantom.twin.camera import Camera  # OpenCV is slow to import
-        from phantom.twin.film import film_motion
+        from phantom.twin.film import write_laser_video
 
         view, rng = self.settings.film, random_stream(self.seed, "film")
         clock, duration = self._around_onset("film", view, view.duration)
-        film_motion(
+        write_laser_video(
             self._motion, folder, duration=duration, clock=clock, camera=Camera(**view.own()), seed=rng
         )
         return _clock_truth("film", clock)
 
     def _camera(self, folder: Path) -> Truth:
-        from phantom.twin.tube_video import TubeCamera, film_tube
+        from phantom.twin.tube_video import TubeCamera, write_tube_video
 
         view, rng = self.settings.camera, random_stream(self.seed, "camera")
         clock, duration = self._around_onset("camera", view, view.duration)
-        made = film_tube(
+        made = write_tube_video(
             self._motion, folder, duration=duration, clock=clock, camera=TubeCamera(**view.own()), seed=rng
         )
         return _clock_truth("camera", clock) | {"camera_pixel_size_um": made.pixel_size * 1e6}

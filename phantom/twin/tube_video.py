@@ -29,7 +29,7 @@ _WIRE_PITCH = 0.8  # diameters between the braid's crossings
 
 @dataclass(frozen=True, kw_only=True)
 class TubeCamera:
-    """How the tube is filmed.
+    """The camera that records the tube.
 
     `pixel_size` is in metres; by default the tube takes a quarter of the picture's shorter side. `angle` [rad]
     turns it anticlockwise. `blur` and `sway` are SDs in pixels, `noise` an SD in grey levels, and `flicker` the
@@ -57,14 +57,14 @@ class TubeCamera:
 
 
 class TubeVideo(NamedTuple):
-    """Where `film_tube` put its files, and the video's scale [m a pixel]."""
+    """Where `write_tube_video` put its files, and the video's scale [m a pixel]."""
 
     video: Path
     truth: Path
     pixel_size: float
 
 
-def film_tube(
+def write_tube_video(
     motion: xr.Dataset,
     folder: PathLike,
     *,
@@ -73,7 +73,7 @@ def film_tube(
     camera: TubeCamera | None = None,
     seed: int | np.random.Generator = 0,
 ) -> TubeVideo:
-    """Film `motion` (from `play`) for `duration` seconds of the camera's `clock`.
+    """Record the tube in `motion` (from `play`) for `duration` seconds of the camera's `clock`.
 
     Writes tube.mp4 (tube.avi if lossless) and tube_truth.csv, which has each frame's `time`, its `outer` width
     [px], the `diameter` and `log_time`.

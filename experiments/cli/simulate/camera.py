@@ -28,7 +28,7 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Film a simulated tube with a plain camera, and write the truth."""
-    from phantom.twin.tube_video import TubeCamera, film_tube
+    from phantom.twin.tube_video import TubeCamera, write_tube_video
 
     width, height = parse_size(size)
     camera = TubeCamera(
@@ -41,7 +41,7 @@ def command(
         noise=noise,
         sway=sway,
     )
-    made = film_tube(
+    made = write_tube_video(
         pulsing_motion(phantom, shape, duration), out, duration=duration, camera=camera, seed=seed
     )
     emit({"pixel_size_um": made.pixel_size * 1e6, "files": [str(made.video), str(made.truth)]}, as_json)

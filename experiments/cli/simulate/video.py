@@ -43,7 +43,7 @@ def command(
     """Film the laser spot of a simulated tube, and write its lever file and the truth."""
     from models.checks import positive
     from phantom.twin.camera import Camera
-    from phantom.twin.film import film_motion
+    from phantom.twin.film import write_laser_video
 
     width, height = parse_size(size)
     motion = pulsing_motion(phantom, shape, duration)
@@ -62,7 +62,7 @@ def command(
         shake=shake,
         hidden=(0.45 * duration, 0.55 * duration) if hand else None,
     )
-    files = film_motion(motion, out, duration=duration, camera=camera, seed=seed)
+    files = write_laser_video(motion, out, duration=duration, camera=camera, seed=seed)
     emit({"files": [str(file) for file in files]}, as_json)
 
 

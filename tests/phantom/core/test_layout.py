@@ -19,6 +19,7 @@ from phantom.core.notices import routine, serious
         ("percent_per_100_mmhg", "", "%/100 mmHg"),
         ("within_5_mmhg_percent", "within 5 mmHg", "%"),
         ("viscosity_mpa_s", "viscosity", "mPa s"),
+        ("gain_mmhg_s", "gain", "mmHg s"),
         ("turns_per_helix", "turns per helix", ""),
         ("r_to_j_ms", "R to J", "ms"),
         ("n", "n", ""),
@@ -88,6 +89,16 @@ def test_groups_tables_and_one_line_for_all_that_is_unknown():
         "serious warning: Slipped. Clamp it.",
         "warning: Noisy.",
         "note: Water.",
+    ]
+
+
+def test_like_records_share_a_table_and_keep_their_own_units():
+    linear = {"gain_mmhg_per_s": -988.0, "held_out": {"bias_mmhg": 2e-16, "sd_mmhg": 0.654}}
+    inverse = {"gain_mmhg_s": 43.5, "held_out": {"bias_mmhg": 0.0612, "sd_mmhg": 0.66}}
+    assert summary_text({"linear": linear, "inverse": inverse}).splitlines() == [
+        "         gain         held out: bias [mmHg]  held out: SD [mmHg]",
+        "Linear   -988 mmHg/s  0.00                   0.65",
+        "Inverse  43.5 mmHg s  0.06                   0.66",
     ]
 
 

@@ -9,7 +9,7 @@ from phantom.core.steps import Step
 from phantom.description.schema import load_phantom
 from phantom.measure.laser.measure import measure_video
 from phantom.twin.camera import Camera
-from phantom.twin.film import film_motion
+from phantom.twin.film import write_laser_video
 from phantom.twin.motion import play
 
 
@@ -20,7 +20,7 @@ def motion():
 
 def test_the_film_gives_back_the_motion_on_its_own_clock(motion, tmp_path):
     clock = Clock(offset=1.3, skew=0.01)
-    files = film_motion(
+    files = write_laser_video(
         motion, tmp_path, duration=2, clock=clock, camera=Camera(shake=1.5, hidden=(0.8, 1.1))
     )
     recording = measure_video(files.film, files.lever).recording
@@ -33,7 +33,9 @@ def test_the_film_gives_back_the_motion_on_its_own_clock(motion, tmp_path):
 @pytest.mark.parametrize("codec", ["mpeg4", "lossless"])
 def test_the_seed_fixes_every_byte(motion, tmp_path, codec):
     def content(name, seed):
-        files = film_motion(motion, tmp_path / name, duration=0.2, camera=Camera(codec=codec), seed=seed)
+        files = write_laser_video(
+            motion, tmp_path / name, duration=0.2, camera=Camera(codec=codec), seed=seed
+        )
         return [file.read_bytes() for file in files]
 
     assert content("a", 1) == content("b", 1) != content("c", 2)
@@ -41,7 +43,7 @@ def test_the_seed_fixes_every_byte(motion, tmp_path, codec):
 
 def test_memory_does_not_grow_with_the_length(motion, tmp_path):
     def peak(duration):
-        files = film_motion(
+        files = write_laser_video(
             motion, tmp_path, duration=duration, clock=Clock(2), camera=Camera(width=200, height=300)
         )
         tracemalloc.start()
@@ -57,7 +59,7 @@ def test_memory_does_not_grow_with_the_length(motion, tmp_path):
 def test_a_faint_spot_is_followed_well_or_called_lost(motion, tmp_path):
     def filmed(noise):
         camera = Camera(width=480, height=360, power=0.1, noise=noise)
-        return film_motion(motion, tmp_path, duration=2, clock=Clock(offset=3), camera=camera)
+        return write_laser_video(motion, tmp_path, duration=2, clock=Clock(offset=3), camera=camera)
 
     files = filmed(3)
     error = (

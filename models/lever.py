@@ -98,10 +98,26 @@ def error_budget(
     Parameters
     ----------
     lever : Lever
-        With its tilt solved at `caliper_height` [m].
+        With its tilt solved at `caliper_height`.
+    caliper_height : float
+        Height of the spot above the mirror when the caliper was read [m].
+    height : float
+        Height of the spot at which the diameter is wanted [m].
     uncertainties : dict
-        Standard uncertainties of any of `throw`, `hinge_distance`, `hinge_offset`, `caliper`, `mirror_level`
-        (a shift of all heights), each in metres, and of `scale`, as a share of the spot's travel.
+        Standard uncertainties of any of `throw`, `hinge_distance`, `hinge_offset`, `caliper`, `mirror_level` (a
+        shift of all heights), each in metres, and of `scale`, as a share of the spot's travel.
+
+    Returns
+    -------
+    dict
+        The diameter's standard uncertainty [m] from each, under the same keys.
+
+    Examples
+    --------
+    >>> lever = Lever(throw=9.98, hinge_distance=40e-3, hinge_offset=8.5e-3).through(diameter=6.2e-3, height=0)
+    >>> budget = error_budget(lever, caliper_height=0, height=0, uncertainties={"caliper": 20e-6, "throw": 0.01})
+    >>> {name: round(size * 1e6) for name, size in budget.items()}
+    {'caliper': 20, 'throw': 0}
     """
     reading = float(lever.diameter(caliper_height))
 

@@ -22,10 +22,31 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 
 @dataclass(frozen=True)
 class Winding:
-    """`helices` runs of wire at `angle` from the axis [rad], wound at `diameter` over `length` [m].
+    """The geometry of a braid.
 
-    The layer that runs up lies half of `layer_gap` [m] outside that radius, and the other as far inside.
-    A single helix lies on it. `uniform` spreads the current through the wire, as at low frequency.
+    The layer that runs up lies half of `layer_gap` outside the coil's radius, and the other as far inside.
+    A single helix lies on it.
+
+    Parameters
+    ----------
+    diameter, length : float
+        Size of the coil as wound [m].
+    angle : float
+        Angle of the wire from the tube's axis [rad].
+    helices : int
+        Runs of wire from one end to the other, up and down together.
+    wire_radius : float
+        Radius of the bare wire [m].
+    layer_gap : float
+        Distance between the wire centres of the two layers [m].
+    uniform : bool
+        Spread the current through the wire, as at low frequency. By default it runs on the surface.
+
+    Examples
+    --------
+    >>> braid = Winding(0.01, 0.1, np.radians(45), helices=8, wire_radius=0.13e-3, layer_gap=0.6e-3)
+    >>> print(f"{braid.turns:.3f} turns a helix")
+    3.183 turns a helix
     """
 
     diameter: float
@@ -81,10 +102,22 @@ class Winding:
 
 
 def inductance(winding: Winding, *, diameter: float | None = None, length: float | None = None) -> float:
-    """Inductance [H] of the helices, without the turn-rounds at the ends and the leads.
+    """Inductance of the helices, without the turn-rounds at the ends and the leads.
 
-    A `diameter` or `length` [m] other than the wound one keeps the number of turns.
+    Parameters
+    ----------
+    winding : Winding
+        The braid as wound.
+    diameter, length : float, optional
+        Present size [m], by default the wound one. The number of turns stays the same.
 
+    Returns
+    -------
+    float
+        Inductance [H].
+
+    Examples
+    --------
     >>> braid = Winding(6.2e-3, 0.09, np.radians(25), helices=8, wire_radius=0.13e-3, layer_gap=0.6e-3)
     >>> print(f"{inductance(braid) * 1e9:.0f} nH")
     433 nH

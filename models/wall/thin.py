@@ -8,13 +8,55 @@ from models.checks import Floats, positive
 
 
 def compliance(*, diameter: ArrayLike, thickness: ArrayLike, modulus: ArrayLike) -> Floats:
-    """dD/dP [m/Pa] = D^2 / (2 E h), from the relaxed diameter and thickness [m] and Young's modulus [Pa]."""
+    """Change of diameter with pressure, dD/dP = D^2 / (2 E h).
+
+    Parameters
+    ----------
+    diameter : array_like
+        Relaxed diameter, D [m].
+    thickness : array_like
+        Relaxed thickness of the wall, h [m].
+    modulus : array_like
+        Young's modulus of the wall, E [Pa].
+
+    Returns
+    -------
+    ndarray
+        dD/dP [m/Pa].
+
+    Examples
+    --------
+    >>> slope = compliance(diameter=4e-3, thickness=0.4e-3, modulus=400e3)
+    >>> print(f"{slope * 1e9:.0f} um/kPa")
+    50 um/kPa
+    """
     stiffness = positive("modulus", modulus, "Pa") * positive("thickness", thickness, "m")
     return positive("diameter", diameter, "m") ** 2 / (2 * stiffness)
 
 
 def apparent_modulus(*, diameter: ArrayLike, thickness: ArrayLike, slope: ArrayLike) -> Floats:
-    """The modulus [Pa] that a thin wall would need to show the measured `slope` dD/dP [m/Pa]."""
+    """The modulus that a thin wall would need to show a measured slope, E = D^2 / (2 h dD/dP).
+
+    Parameters
+    ----------
+    diameter : array_like
+        Relaxed diameter, D [m].
+    thickness : array_like
+        Relaxed thickness of the wall, h [m].
+    slope : array_like
+        Measured dD/dP [m/Pa].
+
+    Returns
+    -------
+    ndarray
+        Young's modulus [Pa].
+
+    Examples
+    --------
+    >>> modulus = apparent_modulus(diameter=4e-3, thickness=0.4e-3, slope=50e-9)
+    >>> print(f"{modulus / 1e3:.0f} kPa")
+    400 kPa
+    """
     return compliance(diameter=diameter, thickness=thickness, modulus=1) / positive("slope", slope, "m/Pa")
 
 
@@ -26,10 +68,28 @@ def inflated_diameter(
     modulus: ArrayLike,
     stiffening: ArrayLike = 0.0,
 ) -> Floats:
-    """Diameter [m] at a gauge `pressure` [Pa].
+    """Diameter of a thin tube under pressure.
 
-    With `stiffening` [1/Pa] the modulus grows as E exp(stiffening P), which is Hughes's law.
+    Parameters
+    ----------
+    pressure : array_like
+        Gauge pressure, P [Pa].
+    diameter : array_like
+        Relaxed diameter, D [m].
+    thickness : array_like
+        Relaxed thickness of the wall, h [m].
+    modulus : array_like
+        Young's modulus at zero pressure, E [Pa].
+    stiffening : array_like
+        The modulus grows as E exp(stiffening P), which is Hughes's law [1/Pa].
 
+    Returns
+    -------
+    ndarray
+        Diameter [m].
+
+    Examples
+    --------
     >>> d = inflated_diameter(pressure=10e3, diameter=3e-3, thickness=0.4e-3, modulus=400e3)
     >>> print(f"{d * 1e3:.5f} mm")
     3.28125 mm

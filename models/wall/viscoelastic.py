@@ -13,8 +13,15 @@ from models.lag import first_order_lag
 class PronySolid:
     """Creep J(t) / J(inf) = 1 - sum(share exp(-t / time_constant)). One term is a standard linear solid.
 
-    `shares` are the delayed parts of a step's final response, and `time_constants` are in seconds.
+    Parameters
+    ----------
+    shares : tuple of float
+        The delayed parts of a step's final response. They add up to less than 1.
+    time_constants : tuple of float
+        One for each share [s].
 
+    Examples
+    --------
     >>> print(f"{PronySolid(shares=(0.2,), time_constants=(0.5,)).creep(0.5):.4f}")
     0.9264
     """

@@ -65,7 +65,34 @@ def compare(
 ) -> Comparison:
     """Compare one channel of two files or recordings, on the times of the sparser one. Gaps are not bridged.
 
-    They are taken to share a clock, unless B's starts at A's time `offset` [s], or `align` is to find it.
+    Parameters
+    ----------
+    a, b : path or xarray.Dataset
+        Two logs or recordings.
+    channel : str, optional
+        By default `diameter`, or else the one channel that both have.
+    offset : float, optional
+        A's time at B's time zero [s]. By default they share a clock, or their dates relate them.
+    align : bool
+        Find the offset and the skew of B's clock from the signals.
+    reading : ReadOptions, optional
+        How to read the files.
+
+    Returns
+    -------
+    Comparison
+        `summary()` has Bland and Altman's bias, SD and limits of agreement for B minus A. They, and the paired
+        values `.a` and `.b`, are in the display unit `.unit`, not in SI.
+
+    Examples
+    --------
+    >>> from phantom import make_recording
+    >>> time = np.arange(100) / 10
+    >>> a = make_recording(time, {"diameter": 6e-3 + 1e-4 * np.sin(time)})
+    >>> b = make_recording(time, {"diameter": 6.02e-3 + 1e-4 * np.sin(time)})
+    >>> found = compare(a, b).summary()
+    >>> print(f"{found['bias']:.2f} {found['unit']}")
+    0.02 mm
     """
     names = name_of(a, "A"), name_of(b, "B")
     first, second = (

@@ -42,7 +42,17 @@ _DETAILS = (
 class Characterization(Result):
     """What `characterize` found. `summary()` has the numbers, and `recording()` the traces.
 
-    `findings` feeds the report. It is internal and may change.
+    Parameters
+    ----------
+    findings : Findings
+        Made by `characterize`, and feeds the report. It is internal and may change.
+
+    Examples
+    --------
+    >>> result = characterize("log.csv", "reference.csv", phantom="tube-1")  # doctest: +SKIP
+    >>> wall = result.summary()["wall"]  # each key ends in its unit  # doctest: +SKIP
+    >>> diameter = result.recording()["diameter"]  # m  # doctest: +SKIP
+    >>> result.save("result")  # doctest: +SKIP
     """
 
     findings: Findings

@@ -18,6 +18,25 @@ class Step(TomlTable):
 
     `rest` is ambient pressure, and `ramp` runs once from `low` to `high`. The others repeat at `frequency`
     between `low` and `high`; `table` repeats the evenly spaced values of `beat`, rescaled to that range.
+
+    Parameters
+    ----------
+    shape : {"rest", "square", "sine", "ramp", "pulse", "table"}
+        A square starts at `high`, and a sine at `low`. `pulse` is a built-in finger pulse.
+    duration : float
+        Length of the step [s].
+    low, high : float
+        Gauge pressures [Pa]. Every shape but `rest` needs both.
+    frequency : float, optional
+        Repetitions a second [Hz], for the shapes that repeat.
+    beat : tuple of float, optional
+        One period of a `table`, in any unit.
+
+    Examples
+    --------
+    >>> step = Step(shape="sine", duration=30, low=10e3, high=16e3, frequency=1)
+    >>> step.pressure([0, 0.5]).tolist()
+    [10000.0, 16000.0]
     """
 
     shape: Literal["rest", "square", "sine", "ramp", "pulse", "table"]

@@ -74,7 +74,30 @@ class Liquid(TomlTable):
 
 
 class Phantom(SettingsFile):
-    """One phantom, in SI."""
+    """One phantom, in SI. Most come from `load_phantom` or `design_phantom`; docs/phantom-file.md lists every key.
+
+    Parameters
+    ----------
+    name, notes : str
+        Free text.
+    tube : Tube or dict
+        Relaxed outer `diameter`, `length` and wall `thickness` [m].
+    coil : Coil or dict
+        The winding, and the model of its inductance.
+    wall : Wall or dict
+        The wall's law, its constants [Pa] and its creep.
+    tank : Tank or dict
+        The `capacitance` [F] across the coil, and the `lead_inductance` [H].
+    liquid : Liquid or dict
+        What fills the tube; by default water.
+
+    Examples
+    --------
+    >>> tube = load_phantom("tube-1")
+    >>> diameter = tube.relaxed_diameter(10e3)  # m, at 10 kPa
+    >>> inductance = tube.inductance(diameter)  # H
+    >>> tube.save("mine.toml")  # doctest: +SKIP
+    """
 
     name: str = "phantom"
     notes: str = ""
@@ -123,7 +146,24 @@ class Phantom(SettingsFile):
 
 
 def load_phantom(source: PathLike) -> Phantom:
-    """A published phantom by name (`tube-1` to `tube-4`, `wrist`), or a phantom file."""
+    """Read a phantom's description. Raises `InputError` if there is none, or a value in it cannot be used.
+
+    Parameters
+    ----------
+    source : str or Path
+        A phantom file (TOML), or a published phantom's name: `tube-1` to `tube-4`, or `wrist`. A file of that
+        name comes first.
+
+    Returns
+    -------
+    Phantom
+        The description, in SI whatever the file's units.
+
+    Examples
+    --------
+    >>> print(f"{load_phantom('tube-1').tube.length * 1e3:.0f} mm")
+    90 mm
+    """
     name = str(source).lower()
     if name in PUBLISHED and not Path(source).is_file():
         return Phantom.load(str(files("phantom.description") / "published" / f"{name}.toml"))

@@ -14,10 +14,29 @@ Share = Annotated[float, Unit("%")]
 
 
 class Target(TomlTable):
-    """The relaxed `lumen`, the pressure range, and one of three ways to say how stiff the tube should be.
+    """The lumen and the stiffness that a design must reach, once creep has ended.
 
-    `wave_speed` holds at the middle of the range. `distension` is the lumen's growth over the range as a share
-    of its diameter at `low`, and `excursion` is that growth itself. All are reached once creep has ended.
+    Give exactly one of `wave_speed`, `distension` and `excursion`.
+
+    Parameters
+    ----------
+    lumen : float
+        Relaxed inner diameter [m].
+    low, high : float
+        Range of gauge pressure [Pa]; by default 80 to 120 mmHg.
+    wave_speed : float, optional
+        Pulse wave speed at the middle of the range [m/s].
+    distension : float, optional
+        The lumen's growth over the range, as a share of its diameter at `low`: 0.05 is 5 %.
+    excursion : float, optional
+        That growth itself [m].
+    density : float
+        Density of the liquid [kg/m^3]; by default water's.
+
+    Examples
+    --------
+    >>> Target(lumen=3e-3, wave_speed=8).wish
+    ('wave_speed', 8.0)
     """
 
     lumen: Length = Field(gt=1e-4, lt=1)
@@ -57,8 +76,40 @@ class Target(TomlTable):
 class Workshop(TomlTable):
     """The choices that the design takes as given.
 
-    With a `modulus` the rubber is the user's own, and `material` only names it. A `slack` winding is laid loosely
-    enough to carry no load, on a tube whose ends are held; otherwise it is a braid, and the tube is free to shorten.
+    Parameters
+    ----------
+    material : str, optional
+        A name from `phantom materials`. By default the catalogue's silicones are tried.
+    modulus : float, optional
+        Young's modulus of your own rubber [Pa]. `material` then only names it.
+    c20, c30 : float, optional
+        Yeoh's higher terms [Pa], as fitted with `modulus`.
+    min_thickness : float
+        The thinnest wall that you can cast [m].
+    length : float
+        Length of the tube and its coil [m].
+    angle : float
+        Angle of the wire from the tube's axis [rad].
+    slack : bool
+        The wire is laid loosely enough to carry no load, on a tube whose ends are held. Otherwise it is a
+        braid, and the tube is free to shorten.
+    helices : int, optional
+        An even number of runs of wire. By default, the fewest that the converter can drive and that reach
+        `resolution`.
+    wire_radius : float
+        Radius of the bare wire [m].
+    layer_gap : float, optional
+        Distance between the wire centres of the two layers [m]. By default the enamelled wires touch.
+    lead_length : float
+        Length of the pair of leads to the converter [m].
+    rate : float
+        Samples a second [Hz].
+    resolution : float
+        The wanted resolution of the diameter at that rate [m].
+
+    Examples
+    --------
+    >>> workshop = Workshop(modulus=450e3, min_thickness=0.8e-3, length=0.12)
     """
 
     material: str | None = None
@@ -84,7 +135,23 @@ class Workshop(TomlTable):
 
 
 class Tolerances(TomlTable):
-    """Bounds that hold for 95 % of castings. The errors are taken to be normal and independent."""
+    """Bounds that hold for 95 % of castings. The errors are taken to be normal and independent.
+
+    Parameters
+    ----------
+    lumen, thickness : float
+        Bounds on the error of the relaxed sizes [m].
+    modulus : float
+        Bound on the error of the rubber's stiffness, as a share: 0.1 is 10 %.
+    angle : float
+        Bound on the error of the wire's angle [rad].
+    capacitor : float
+        Bound on the error of the tank's capacitor, as a share.
+
+    Examples
+    --------
+    >>> tolerances = Tolerances(thickness=0.1e-3, modulus=0.2)
+    """
 
     lumen: Length = Field(default=0.05e-3, ge=0)
     thickness: Length = Field(default=0.05e-3, ge=0)

@@ -49,7 +49,37 @@ class Term(TomlTable):
 
 
 class Calibration(SettingsFile):
-    """Size from a sensor, in SI. `coefficients` are those of a polynomial in the scaled reading, lowest first."""
+    """Size from a sensor, in SI. `characterize` fits one; `save` and `load` keep it for a later run.
+
+    Parameters
+    ----------
+    sensor : {"inductance", "resistance", "capacitance"}
+        What is read, in H, ohm or F.
+    size : {"diameter", "position"}
+        What it is turned into, in m.
+    surface : {"outer", "lumen"}
+        The surface that the reference measured.
+    sensor_range : tuple of float
+        Lowest and highest calibrated reading, in the sensor's unit. They are scaled to -1 and 1.
+    coefficients : tuple of float
+        Size as a polynomial in the scaled reading, lowest power first [m].
+    terms : tuple of Term
+        The sensor's lag, memory and hysteresis, which are undone before the polynomial.
+    sensitivity_ci95 : tuple of float, optional
+        95 % interval of `sensitivity`, in the sensor's unit per metre.
+    left_out_error : float, optional
+        Error of the size on data left out of the fit [m].
+    rest_reading : float, optional
+        The sensor's reading at rest, in its unit.
+
+    Examples
+    --------
+    >>> line = Calibration(
+    ...     sensor="inductance", size="diameter", sensor_range=(740e-9, 760e-9), coefficients=(6.5e-3, 0.25e-3)
+    ... )
+    >>> print(f"{line.curve(line.scaled(np.array([755e-9])))[0] * 1e3:.3f} mm, {line.sensitivity * 1e6:.0f} nH/mm")
+    6.625 mm, 40 nH/mm
+    """
 
     sensor: Literal["inductance", "resistance", "capacitance"]
     size: Literal["diameter", "position"]

@@ -61,3 +61,20 @@ def test_the_budget_matches_the_scatter_of_many_mismeasured_levers():
             lever.through(diameter=6.2e-3 + caliper, height=level).diameter(level + 0.255 * (1 + scale))
         )
     assert math.hypot(*budget.values()) == pytest.approx(np.std(diameters), rel=0.05)
+
+
+def test_each_part_of_the_budget_on_a_lever_with_a_closed_form():
+    """With no offset and no tilt, D = 2 j tan(atan(t / G) / 4 + phi), so dD/dt is known at both heights."""
+    lever = Lever(throw=2.0, hinge_distance=0.04, hinge_offset=0.0, rest_angle=0.2)
+    phi = np.arctan(np.array([0.3, 0.9]) / 2.0) / 4 + 0.1
+    per_angle = 2 * 0.04 / np.cos(phi) ** 2
+    turn = 2.0 / (2.0**2 + np.array([0.3, 0.9]) ** 2) / 4
+    sizes = {"caliper": 1e-5, "mirror_level": 0.01, "scale": 0.002}
+    expected = {
+        "caliper": 1e-5 * per_angle[1] / per_angle[0],
+        "mirror_level": 0.01 * per_angle[1] * (turn[0] - turn[1]),
+        "scale": 0.002 * 0.6 * per_angle[1] * turn[1],
+    }
+    assert error_budget(lever, caliper_height=0.3, height=0.9, uncertainties=sizes) == pytest.approx(
+        expected, rel=1e-4
+    )

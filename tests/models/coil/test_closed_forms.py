@@ -77,6 +77,24 @@ def test_tank_and_codes():
     assert found * 1e6 == pytest.approx([1.566499, 1.261641], abs=5e-7)
 
 
+def test_the_offset_register_is_subtracted_from_the_result():
+    """On a 40 MHz clock 7.5 MHz is 3/16 of full scale, and an offset of 0x2000 takes 2/16 off."""
+    assert tank.code_from_frequency(frequency=7.5e6, clock=40e6, offset=0x2000) == 0x1000000
+    assert tank.frequency_from_code(code=0x1000000, clock=40e6, offset=0x2000) == 7.5e6
+
+
+def test_each_divider_scales_its_own_side():
+    dividers = {"clock": 40e6, "input_divider": 2, "reference_divider": 5}
+    assert tank.code_from_frequency(frequency=1e6, **dividers) == 0x1000000  # 0.5 MHz against 8 MHz
+    assert tank.frequency_from_code(code=0x1000000, **dividers) == 1e6
+
+
+def test_a_wire_cannot_be_wound_at_a_right_angle_but_may_come_close():
+    assert solenoid.wire_length(length=1, angle=np.arccos(0.01)) == pytest.approx(100)
+    with pytest.raises(DomainError, match="angle"):
+        solenoid.wire_length(length=1, angle=np.pi / 2)
+
+
 def test_error_words_are_not_frequencies():
     assert np.isnan(tank.frequency_from_code(code=[0, 0xFFFFFFF, 0x12CCCCCD, np.nan], clock=40e6)).all()
 
@@ -93,15 +111,31 @@ def test_q_and_rp_match_the_circuits_own_impedance():
 def test_resistance_runs_from_the_whole_section_to_the_skin():
     depth = wire.skin_depth(frequency=7e6)
     assert depth == pytest.approx(24.66e-6, abs=5e-9)
-    steady, fast = wire.resistance(length=1, radius=1e-3, frequency=[1, 7e6])
-    assert steady == pytest.approx(wire.COPPER / (np.pi * 1e-6))
+    steady, fast = wire.resistance(length=3, radius=1e-3, frequency=[1, 7e6])
+    assert steady == pytest.approx(3 * wire.COPPER / (np.pi * 1e-6))
     assert fast / steady == pytest.approx(1e-3 / (2 * depth) + 1 / 4, rel=1e-3)
 
 
+def test_a_lone_magnetic_wire_adds_its_internal_inductance():
+    added = wire.magnetic_inductance(length=3, radius=1e-4, pitch=1e3, permeability=41)
+    assert added * 1e9 == pytest.approx(3 * 40 * 50)  # 50 nH a metre for each unit of permeability
+
+
+def test_close_magnetic_turns_are_a_row_of_dipoles():
+    """Each cylinder is magnetized by the coil's field and by all its neighbours, which are summed here."""
+    radius, pitch, contrast = 0.3e-3, 1e-3, (41 - 1) / (41 + 1)
+    field = 0.5 / pitch  # A/m for one ampere: half of that inside the coil
+    neighbours = 2 * np.sum(1 / (2 * np.pi * (pitch * np.arange(1, 1e6)) ** 2))
+    polarizability = 2 * np.pi * radius**2 * contrast
+    moment = polarizability * field / (1 - polarizability * neighbours)
+    added = wire.magnetic_inductance(length=3, radius=radius, pitch=pitch, permeability=41)
+    assert added * 1e9 - 3 * 40 * 50 == pytest.approx(3 * MU_0 * moment * field * 1e9, rel=1e-5)
+
+
 def test_leads_carry_a_wave_at_the_speed_of_light():
-    leads = wire.twin_leads(length=1, spacing=0.02, radius=1e-4)
-    assert 1 / np.sqrt(leads.inductance * leads.capacitance) == pytest.approx(299_792_458)
-    assert leads.inductance * 1e9 == pytest.approx(400 * np.log(200), rel=1e-4)
+    leads = wire.twin_leads(length=2, spacing=0.02, radius=1e-4)
+    assert 2 / np.sqrt(leads.inductance * leads.capacitance) == pytest.approx(299_792_458)
+    assert leads.inductance * 1e9 == pytest.approx(2 * 400 * np.log(200), rel=1e-4)
     with pytest.raises(DomainError, match="one wire diameter"):
         wire.twin_leads(length=1, spacing=1e-4, radius=1e-4)
 

@@ -6,7 +6,7 @@ from scipy.integrate import quad
 
 from models.checks import DomainError
 from models.constants import MMHG
-from models.wall import lame, section, thin
+from models.wall import lame, langewouters, section, thin
 from models.wall.rubber import Rubber
 from models.wall.thick import Balloons, Braid, ThickTube
 from models.waves.speed import moens_korteweg
@@ -123,3 +123,32 @@ def test_the_section_ties_the_two_diameters():
     area = section.wall_area(outer=5, lumen=3)
     assert section.outer_diameter(lumen=3, area=area) == pytest.approx(5)
     assert section.lumen_diameter(outer=[5, 3.9], area=area) == pytest.approx([3, np.nan], nan_ok=True)
+
+
+def test_hughes_wall_is_the_integral_of_a_compliance_that_falls():
+    growth = quad(lambda load: 3e-3**2 / (2 * 400e3 * np.exp(1.3e-4 * load) * 0.4e-3), 0, 12e3)[0]
+    found = thin.inflated_diameter(
+        pressure=12e3, diameter=3e-3, thickness=0.4e-3, modulus=400e3, stiffening=1.3e-4
+    )
+    assert found == pytest.approx(3e-3 + growth)
+
+
+def test_yeohs_stress_is_the_slope_of_its_energy():
+    def energy(stretch):
+        excess = stretch**2 + 2 / stretch - 3
+        return 10e3 * excess - 2e3 * excess**2 + 500 * excess**3
+
+    slope = (energy(1.8 + 1e-6) - energy(1.8 - 1e-6)) / 2e-6
+    assert Rubber(60e3, c20=-2e3, c30=500).tensile_stress(1.8) == pytest.approx(slope)
+
+
+def test_langewouters_law_at_its_peak_and_one_width_to_either_side():
+    artery = {"pressure": [1e3, 5e3, 9e3], "max_area": 8e-6, "peak_pressure": 5e3, "width": 4e3}
+    assert langewouters.area(**artery) * 1e6 == pytest.approx([2, 4, 6])
+    assert langewouters.compliance(**artery) * 1e9 == pytest.approx(np.array([1, 2, 1]) / np.pi)
+
+
+def test_a_free_thick_tube_follows_hookes_law_at_its_bore():
+    hoop, radial = (2.5**2 + 1.5**2) / (2.5**2 - 1.5**2), -1  # Lamé's stresses there, per pascal
+    found = lame.free_compliance(lumen=3e-3, thickness=1e-3, modulus=1e5)
+    assert found * 1e9 == pytest.approx(3e-3 * (hoop - 0.5 * radial) / 1e5 * 1e9)

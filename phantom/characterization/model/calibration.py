@@ -68,7 +68,7 @@ class Calibration(SettingsFile):
     sensitivity_ci95 : tuple of float, optional
         95 % interval of `sensitivity`, in the sensor's unit per metre.
     left_out_error : float, optional
-        Error of the size on data left out of the fit [m].
+        Mean absolute error of the size on data left out of the fit [m].
     rest_reading : float, optional
         The sensor's reading at rest, in its unit.
 

@@ -8,11 +8,9 @@ import numpy as np
 from phantom.characterization.pipeline import characterize
 from phantom.io.recordings.options import ReadOptions
 
-ROOT = Path(__file__).resolve().parents[1]
-DATA = ROOT.parent / "shared" / "data"
-sys.path.insert(0, str(ROOT))
-
-from tests.support.other_bench import A_DAY, OtherBench, interval_hits  # noqa: E402
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+from tests.support.files import DATA
+from tests.support.other_bench import A_DAY, OtherBench, interval_hits
 
 STRETCH = ReadOptions(maps=["resistance=2:ohm@3:s", "position=4:mm@5:s", "force=6:N@7:s"])
 

@@ -20,11 +20,12 @@ from phantom.design.tensile import fit_tensile
 from phantom.design.tensile_file import read_tensile
 from phantom.twin.sites import two_sites
 
-CHECKOUT = Path(__file__).resolve().parents[1]
-DATA = CHECKOUT.parent / "shared" / "data" / "load-unload"
-sys.path.insert(0, str(CHECKOUT))
-from tests.support.round_trip import round_trip  # noqa: E402
-from tests.support.springs import SPRINGS, compare_spring  # noqa: E402
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+from tests.support.files import DATA
+from tests.support.round_trip import round_trip
+from tests.support.springs import SPRINGS, compare_spring
+
+LOAD_UNLOAD = DATA / "load-unload"
 
 # The published lines, r [mm] = slope * L [H] - offset, and the listed sensitivities, read as 1e-8 H per mm of radius.
 LINES = {
@@ -116,13 +117,13 @@ def published_tubes():
 def real_data():
     print()
     for name in SPRINGS:
-        found = compare_spring(DATA / "spring-inductance" / f"{name}.csv")
+        found = compare_spring(LOAD_UNLOAD / "spring-inductance" / f"{name}.csv")
         ratios = ", ".join(f"{model} {ratio:.2f}" for model, ratio in found.change_ratio.items())
         print(
             f"{name}: change {found.measured_change * 1e9:.0f} nH; {ratios}; permeability {found.permeability:.2f}, "
             f"offset {found.offset * 1e9:+.0f} nH, worst left-out error {abs(found.left_out).max() * 1e9:.1f} nH"
         )
-    for file in sorted((DATA / "silicone-tensile").glob("*.csv")):
+    for file in sorted((LOAD_UNLOAD / "silicone-tensile").glob("*.csv")):
         fit = fit_tensile(*read_tensile(file)[:2])
         print(
             f"{file.stem}: stress at twice the length {fit.best.rubber.tensile_stress(2) / 1e3:.1f} kPa\n{fit}"
@@ -145,8 +146,10 @@ def round_trips():
 if __name__ == "__main__":
     independent_routes()
     published_tubes()
-    if DATA.is_dir():
+    if LOAD_UNLOAD.is_dir():
         real_data()
     else:
-        print(f"\n{DATA} is absent, so the springs and the silicone are skipped")
+        print(
+            "\nThe springs and the silicone are skipped: set PHANTOM_DATA to the folder that holds load-unload"
+        )
     round_trips()

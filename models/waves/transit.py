@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from models.checks import DomainError, Floats, positive
 
-# Each law is a straight line in one term of the interval.
+# Each law is pressure = gain * term + offset, in one term of the interval. The constants belong to one person.
 LAWS: dict[str, Callable[[Floats], Floats]] = {"linear": np.positive, "inverse": np.reciprocal, "log": np.log}
 
 
@@ -16,15 +16,6 @@ def timing_term(interval: ArrayLike, law: str) -> Floats:
     if law not in LAWS:
         raise DomainError(f"the law must be one of {', '.join(LAWS)}, got {law!r}")
     return LAWS[law](positive("interval", interval, "s"))
-
-
-def pressure_from_timing(interval: ArrayLike, *, law: str, gain: float, offset: float) -> Floats:
-    """Pressure = gain * timing_term + offset, in the unit of `offset`. The constants belong to one person.
-
-    >>> print(f"{pressure_from_timing(0.150, law='linear', gain=-1220, offset=299):.1f}")
-    116.0
-    """
-    return gain * timing_term(interval, law) + offset
 
 
 def seeberg_r_to_b(r_to_c: ArrayLike) -> Floats:

@@ -9,7 +9,6 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.signal import correlate, fftconvolve
 from scipy.special import stdtrit
 
 from models.checks import Floats
@@ -87,40 +86,12 @@ class FoldedFit:
         freedom = np.trace(spread) ** 2 / np.sum(spread**2)
         return float(stdtrit(freedom, 0.975) * np.linalg.norm(np.sum(adjusted * self._scores, axis=1)))
 
-    def estimate(
-        self, quantity: Callable[[Floats], float], parameters: Floats, others: Floats | None = None
-    ) -> Estimate:
-        """A function of the parameters, with its interval.
-
-        Each row of `others` is a further, independent 95 % shift of the parameters.
-        """
+    def estimate(self, quantity: Callable[[Floats], float], parameters: Floats) -> Estimate:
+        """A function of the parameters, with its interval."""
         value = float(quantity(parameters))
         steps = np.diag(1e-6 * np.maximum(np.abs(parameters), 1e-3))
         gradient = np.array([(quantity(parameters + step) - value) / step.sum() for step in steps])
-        extra = 0.0 if others is None else float(np.linalg.norm(others @ gradient))
-        return around(value, float(np.hypot(self.half_width(gradient), extra)))
-
-    def error_shifts(self) -> Floats:
-        """Independent shifts of the parameters, a row each, whose root sum of squares is a 95 % error.
-
-        These rest on the residuals' autocorrelation over the whole fit instead of on the folds, so that they also
-        hold for a part of the curve that only one fold reaches.
-        """
-        residual = self.residual * self._root
-        lags = np.arange(-(reach := len(residual) // (2 * FOLDS)), reach + 1)
-        covariance = correlate(residual, residual)[len(residual) - 1 + lags] / max(
-            len(residual) - self._basis.shape[1], 1
-        )
-        covariance *= np.minimum(1, 2 - 2 * np.abs(lags) / (reach + 1))
-        variances, directions = np.linalg.eigh(
-            self._basis.T @ fftconvolve(self._basis, covariance[:, None], "same", axes=0)
-        )
-        factor = stdtrit(max(len(self._starts) - 1, 1), 0.975)
-        return factor * (self._whitening @ (directions * np.sqrt(np.maximum(variances, 0)))).T
-
-    def shift_from(self, change: Floats) -> Floats:
-        """How the parameters move when the fitted data move by `change`."""
-        return self._whitening @ (self._basis.T @ (change * self._root))
+        return around(value, self.half_width(gradient))
 
     def _inflated(self, vectors: Floats, power: float) -> Floats:
         """Apply (1 - leverage)^-power to one vector for each fold."""

@@ -33,11 +33,9 @@ def test_intervals_hold_where_plain_ones_fail():
         target = signal.lfilter([1], [1, -0.97], rng.normal(size=4000))
         parameters = solve(design, target)
         fit = FoldedFit(design, target - design @ parameters, even_folds(4000))
-        ours.append(
-            abs(parameters[1]) < np.array([fit.half_width([0, 1]), np.linalg.norm(fit.error_shifts()[:, 1])])
-        )
+        ours.append(abs(parameters[1]) < fit.half_width([0, 1]))
         plain.append(abs(parameters[1]) < 1.96 * stats.linregress(design[:, 1], target).stderr)
-    assert np.mean(ours, axis=0) == pytest.approx(0.945, abs=0.045)
+    assert np.mean(ours) == pytest.approx(0.945, abs=0.045)
     assert np.mean(plain) < 0.4
 
 

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from models.constants import MMHG
-from models.waves.transit import pressure_from_timing
 from phantom.core.errors import InputError
 from phantom.io.recordings.channels import make_recording
 from phantom.measure.pulse.cuffless import network
@@ -24,7 +23,8 @@ TRIALS = np.repeat(np.arange(8), 30)
 )
 def test_a_law_that_holds_is_recovered_and_beats_the_guess(law, gain, offset, key):
     interval = np.random.default_rng(0).uniform(0.11, 0.17, len(TRIALS))
-    pressure = pressure_from_timing(interval, law=law, gain=gain, offset=offset) + noise(interval, 1)
+    term = {"linear": interval, "inverse": 1 / interval, "log": np.log(interval)}[law]
+    pressure = gain * term + offset + noise(interval, 1)
     found = calibrate_timing(interval, pressure * MMHG, TRIALS).summary()["laws"][law]
     assert found[key] == pytest.approx(gain, rel=0.03)
     assert found[f"{key}_ci95"][0] < gain < found[f"{key}_ci95"][1]

@@ -64,3 +64,12 @@ def test_one_step_of_resolution_moves_the_frequency_by_the_noise():
     step = ldc.diameter_resolution(inductance=747e-9, sensitivity=40e-6, frequency=float(before), rate=300)
     after = tank.resonant_frequency(inductance=747e-9 + 40e-6 * step, capacitance=680e-12)
     assert 1 - after / before == pytest.approx(0.005 / 2**11, rel=1e-4)
+
+
+def test_the_input_is_divided_from_8_75_mhz_whatever_the_reference():
+    assert [ldc.dividers(frequency=each, channels=2) for each in (8.74e6, 8.75e6)] == [(1, 1), (2, 1)]
+
+
+def test_each_of_two_channels_settles_converts_and_switches():
+    period = ldc.sample_period(rcount=1000, settle_count=10, reference=40e6, channels=2)
+    assert period * 1e6 == pytest.approx(2 * (4 + 400.1 + 0.817))

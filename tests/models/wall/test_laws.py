@@ -152,3 +152,19 @@ def test_a_free_thick_tube_follows_hookes_law_at_its_bore():
     hoop, radial = (2.5**2 + 1.5**2) / (2.5**2 - 1.5**2), -1  # Lamé's stresses there, per pascal
     found = lame.free_compliance(lumen=3e-3, thickness=1e-3, modulus=1e5)
     assert found * 1e9 == pytest.approx(3e-3 * (hoop - 0.5 * radial) / 1e5 * 1e9)
+
+
+def test_the_wave_speed_is_that_of_the_loaded_lumen():
+    outer = np.array([7e-3 - 1e-8, 7e-3 + 1e-8])
+    areas = outer**2 - (6.2e-3**2 - 3e-3**2)  # over pi / 4
+    pressures = ECOFLEX.pressure(outer)
+    speed = np.sqrt(areas.mean() * np.ptp(pressures) / (1060 * np.ptp(areas)))
+    assert ECOFLEX.wave_speed(pressures.mean(), 1060) == pytest.approx(speed, rel=1e-4)
+
+
+def test_a_softening_rubber_collapses_beyond_the_suction_that_it_holds():
+    tube = ThickTube(3e-3, 0.1e-3, Rubber(100e3, c20=-8e3))
+    deepest = tube.pressure(np.linspace(1.9e-3, 3.2e-3, 2000)).min()
+    assert tube.pressure(tube.outer_diameter(0.9 * deepest)) == pytest.approx(0.9 * deepest, rel=1e-4)
+    with pytest.raises(DomainError, match="collapses"):
+        tube.outer_diameter(1.01 * deepest)

@@ -101,3 +101,11 @@ def test_what_has_no_answer_is_refused():
         IDEAL.beat(PULSE, period=1, sites=[0.6])
     with pytest.raises(DomainError, match="resonance"):
         replace(IDEAL, length=1.75, end=Reflecting(1)).beat(PULSE, period=1, sites=[0])
+
+
+def test_the_mean_pressure_falls_along_the_tube_as_poiseuille_has_it():
+    tube = 128 * 4e-3 * 0.5 / (np.pi * 3e-3**4)
+    line = replace(IDEAL, viscosity=4e-3, end=Windkessel(resistance=2 * tube, compliance=1e-11, series=tube))
+    pressure, flow = line.beat(12e3 + 1e3 * np.sin(2 * np.pi * PHASE), period=1, sites=[0, 0.25, 0.5])
+    assert pressure.mean(axis=1) == pytest.approx([12e3, 10.5e3, 9e3])
+    assert flow.mean(axis=1) * tube == pytest.approx([3e3] * 3)

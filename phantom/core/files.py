@@ -28,8 +28,7 @@ def whole_file(path: PathLike, *, inputs: Iterable[PathLike] = (), keep_old: boo
     """
     target = Path(path)
     _check_target(target, list(inputs))
-    if any(part.startswith(_SCRATCH) for part in target.parent.parts) and not target.exists():
-        # It is in a scratch folder already, and making and removing another costs more than a small file does.
+    if _is_scratch(target.parent) and not target.exists():
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
             yield target
@@ -53,6 +52,14 @@ def whole_folder(
     A TOML file or `calibration.json` that changes is first copied to a name such as `phantom.old-1.toml`.
     """
     folder = Path(path)
+    if _is_scratch(folder) and not (folder.exists() and any(folder.iterdir())):
+        folder.mkdir(parents=True, exist_ok=True)
+        try:
+            yield folder
+        except BaseException:
+            shutil.rmtree(folder, ignore_errors=True)
+            raise
+        return
     scratch = Path(tempfile.mkdtemp(prefix=_SCRATCH, dir=check_folder(folder)))
     try:
         yield scratch
@@ -71,6 +78,11 @@ def whole_folder(
             file.replace(target)
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _is_scratch(folder: Path) -> bool:
+    """What is new inside a scratch folder needs no second one: removing a folder takes longer than a small file."""
+    return any(part.startswith(_SCRATCH) for part in folder.parts)
 
 
 def _is_settings(path: Path) -> bool:

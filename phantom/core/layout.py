@@ -148,7 +148,7 @@ def _listing(title: str, records: list[Record], width: int) -> _Group:
 
 def _table(records: list[Record], names: list[str], width: int) -> list[list[str]] | None:
     """A row a record; or else a column a record; or None where neither fits."""
-    rows = [cells for record in records if (cells := _cells(record)) is not None]
+    rows = [row for record in records if (row := _cells(record)) is not None]
     labels = dict.fromkeys(label for row in rows for label, cell in row.items() if cell != _NO_VALUE)
     if len(rows) < len(records) or not labels:
         return None

@@ -108,8 +108,9 @@ def _write_csv(first: xr.Dataset, blocks: Iterator[xr.Dataset], path: Path) -> N
         for block in blocks:
             rows_from = partial(_csv_rows, [block[name].values for name in names], units)
             starts = range(0, block.sizes["time"], _CSV_ROWS)
+            mapped: Any = pool.map if len(starts) > 1 else map  # a short file is not worth a thread
             for first_start in range(0, len(starts), 4 * THREADS):  # so that little text waits in memory
-                file.writelines(pool.map(rows_from, starts[first_start : first_start + 4 * THREADS]))
+                file.writelines(mapped(rows_from, starts[first_start : first_start + 4 * THREADS]))
 
 
 def _csv_rows(columns: list[np.ndarray], units: list[str], start: int) -> bytes:

@@ -57,6 +57,14 @@ def test_a_killed_run_resumes_on_two_workers_to_the_same_bytes(made, tmp_path):
     assert contents(tmp_path) == contents(made)
 
 
+def test_the_command_lines_forked_workers_give_the_same_bytes(made, tmp_path):
+    code = "import sys; from experiments.cli.app import main; sys.exit(main())"
+    subprocess.run(
+        [sys.executable, "-c", code, "dataset", SPEC, "--out", tmp_path, "--workers", "2"], check=True
+    )
+    assert contents(tmp_path) == contents(made)
+
+
 def test_a_dask_cluster_gives_the_same_bytes(made, tmp_path, cli):
     distributed = pytest.importorskip("distributed")
     options = {"host": "127.0.0.1", "protocol": "tcp://", "scheduler_port": 0, "dashboard_address": None}

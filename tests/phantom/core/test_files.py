@@ -51,3 +51,16 @@ def test_a_calibration_is_kept_under_any_name(tmp_path):
     for gain in (1, 2):
         write_json({"gain": gain}, tmp_path / "cuff.json", keep_old=True)
     assert '"gain": 1' in (tmp_path / "cuff.old-1.json").read_text()
+
+
+def test_a_failed_write_inside_a_scratch_folder_leaves_nothing_of_itself(tmp_path):
+    with whole_folder(tmp_path) as scratch:
+        (scratch / "kept").write_text("whole")
+        with pytest.raises(RuntimeError), whole_file(scratch / "file") as file:
+            file.write_text("half")
+            raise RuntimeError
+        for place in (scratch, scratch / "inner"):
+            with pytest.raises(RuntimeError), whole_folder(place) as inner:
+                (inner / "file").write_text("half")
+                raise RuntimeError
+    assert [file.name for file in tmp_path.rglob("*")] == ["kept"]

@@ -1,4 +1,4 @@
-"""Characterizing a day at 300 Hz, against the time that pandas takes just to load the file."""
+"""Characterizing with the report: the published protocol against a short script, and a day against pandas."""
 
 import subprocess
 import sys
@@ -18,6 +18,34 @@ high = "90 mmHg"
 frequency = "0.5 Hz"
 duration = "{} s"
 """
+
+
+SCRIPT = """
+import sys, pandas, scipy.optimize, scipy.signal, matplotlib.figure
+log, figure = pandas.read_csv(sys.argv[1]), matplotlib.figure.Figure()
+figure.subplots().plot(log.iloc[:, 0], log.iloc[:, 2])
+figure.savefig(sys.argv[2])
+"""
+
+
+def published_protocol() -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        subprocess.run([*PHANTOM, "simulate", "bench", "--out", folder], check=True, capture_output=True)
+        ours = [
+            *PHANTOM,
+            "characterize",
+            folder / "log.csv",
+            "--reference",
+            folder / "reference.csv",
+            "--out",
+            folder / "out",
+        ]
+        theirs = [sys.executable, "-c", SCRIPT, folder / "log.csv", folder / "plot.png"]
+        seconds = [min(timed(command).seconds for _ in range(3)) for command in (ours, theirs)]
+        print(
+            f"390 s: ours {seconds[0]:.2f} s, the script {seconds[1]:.2f} s, ratio {seconds[0] / seconds[1]:.1f}"
+        )
 
 
 def measure(hours: float) -> float:
@@ -40,5 +68,6 @@ def measure(hours: float) -> float:
 
 
 if __name__ == "__main__":
+    published_protocol()
     short, long = measure(2.4), measure(24)
     print(f"Ten times the rows take {long / short:.1f} times as long.")

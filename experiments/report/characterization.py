@@ -16,6 +16,8 @@ from phantom.characterization.result import Characterization
 from phantom.core.files import PathLike, whole_folder
 from phantom.core.notices import Severity, worst_first
 
+MAX_BYTES = 9_600_000  # of the page's pictures, scripts and samples, so that it can be mailed
+
 
 def write_report(result: Characterization, folder: PathLike) -> Path:
     """Write the report of a characterization, with all its files; all or none.
@@ -50,7 +52,9 @@ def write_report(result: Characterization, folder: PathLike) -> Path:
                 "png": base64.b64encode(picture.read_bytes()).decode(),
                 "caption": plot.caption,
             }
-        notices, zoomable = worst_first(summary["warnings"]), time_plot(found)
+        notices, scripts = worst_first(summary["warnings"]), _scripts()
+        taken = sum(map(len, scripts)) + sum(len(each["png"]) for each in figures.values())
+        zoomable = time_plot(found, MAX_BYTES - taken)
         page = render(
             "characterization.html",
             summary=summary,
@@ -62,7 +66,7 @@ def write_report(result: Characterization, folder: PathLike) -> Path:
             tables=tables(found, summary),
             figures=figures,
             time_plot=zoomable,
-            scripts=_scripts() if zoomable else [],
+            scripts=scripts,
         )
         (scratch / "report.html").write_text(page, encoding="utf-8", errors="replace")
         saved.result()

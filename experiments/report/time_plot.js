@@ -88,7 +88,7 @@ function traces(plot, range) {
 function layout(plot, range) {
   const heights = plot.panels.map((panel) => HEIGHTS[panel.role] ?? 0.9), total = heights.reduce((a, b) => a + b);
   const result = {
-    height: 90 + 105 * total, margin: { l: 75, r: 10, t: 30, b: 45 }, hovermode: "x unified", hoversubplots: "axis",
+    height: 90 + 105 * total, margin: { l: 90, r: 10, t: 30, b: 45 }, hovermode: "x unified", hoversubplots: "axis",
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" }, font: { family: "system-ui, sans-serif", size: 12 },
     xaxis: { title: { text: "time [s]" }, range: [...range], anchor: `y${heights.length}`, hoverformat: ".3f", exponentformat: "none" },
     shapes: Object.entries(plot.spans).flatMap(([name, spans]) => spans.map(([x0, x1]) => (
@@ -99,7 +99,7 @@ function layout(plot, range) {
   plot.panels.forEach((panel, row) => {
     const bottom = Math.max(top - heights[row] / total, 0);
     result[`yaxis${row ? row + 1 : ""}`] = {
-      domain: [bottom + 0.02, top], title: { text: panel.label }, fixedrange: true, autorange: true, zeroline: false,
+      domain: [bottom + 0.02, top], title: { text: panel.label.replace(" [", "<br>["), font: { size: 12 } }, fixedrange: true, autorange: true, zeroline: false,
       rangemode: panel.role === "sd" ? "tozero" : "normal", exponentformat: "none",
     };
     top = bottom;

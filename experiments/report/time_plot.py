@@ -13,19 +13,18 @@ from phantom.characterization.series.log import shown_scale, shown_unit
 from phantom.characterization.series.timeseries import TimeSeries
 from phantom.numerics.thinning import keep_peaks
 
-MAX_BYTES = 3_900_000
 _POINTS = {"size": 800_000, "load": 300_000, "sensor": 40_000}  # kept over the whole run
 _DETAIL_SAMPLES = 120_000  # of the size and of the load, kept unthinned around events
 _MAX_SPANS = 300
 
 
-def time_plot(found: Findings) -> dict[str, Any] | None:
+def time_plot(found: Findings, max_bytes: int) -> dict[str, Any] | None:
     """What the page's script draws: a panel for each channel, and the shaded spans. None for a table with no time."""
     if not found.log.timed:
         return None
-    for share in (1.0, 0.5, 0.2):
+    for share in (1.0, 0.7, 0.4, 0.1):
         panels = list(_panels(found, share))
-        if sum(len(trace["data"]) for panel in panels for trace in panel["traces"]) <= MAX_BYTES:
+        if sum(len(trace["data"]) for panel in panels for trace in panel["traces"]) <= max_bytes:
             break
     timed = [each for each in found.references if each.has_own_clock and len(each.time)]
     spans = {"rest": found.rests, "reference": np.array([each.time[[0, -1]] for each in timed])}

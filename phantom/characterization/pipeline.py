@@ -34,6 +34,7 @@ from phantom.characterization.wall.table import table_mechanics
 from phantom.core.errors import InputError
 from phantom.core.files import PathLike
 from phantom.core.notices import Notice
+from phantom.core.results import Estimate
 from phantom.description.schema import Phantom, load_phantom
 from phantom.io.recordings.options import ReadOptions
 from phantom.numerics.penalized import Values
@@ -338,7 +339,10 @@ def _add_dynamic_stiffness(found: Findings) -> None:
     ):
         return
     time, load, size = mechanics.whole_run
-    stiffness, with_loss = 1 / wall.measured["compliance"].value, not (found.log.lag_is_lost or found.by_load)
+    stiffness, with_loss = (
+        Estimate(*(1 / each for each in wall.measured["compliance"])),
+        not (found.log.lag_is_lost or found.by_load),
+    )
     wall.dynamic = dynamic_stiffness(
         time, mechanics.relaxed(load), size, found.cycles.starts, stiffness, with_loss=with_loss
     )

@@ -1,7 +1,8 @@
 """A run's logs as cleaned time series, sorted into the three roles that the fit knows."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -83,7 +84,7 @@ def read_log_file(
     """Clean and store the wanted channels, or all. A dated log is shifted to count from the date `origin`."""
     store = ScratchStore()
     file = LogFile(name, {}, TimeSeries("time", store), {}, [], [])
-    for block in blocks:
+    for block in _read_ahead(blocks):
         if "time" not in block.coords or block["time"].dtype.kind not in "fiu":
             raise InputError(f"{name} needs a time coordinate in seconds")
         file.attrs, file.channels, file.timed = block.attrs, list(map(str, block.data_vars)), has_clock(block)
@@ -105,6 +106,16 @@ def read_log_file(
         file.warnings.append(f"{name} is a simulated run, not a measurement.")
     file.warnings += [*warnings_of(file.attrs), *_faults(file)]
     return file
+
+
+def _read_ahead(blocks: Iterable[xr.Dataset]) -> Iterator[xr.Dataset]:
+    """The blocks, each next one being parsed while this one is cleaned and stored."""
+    source = iter(blocks)
+    with ThreadPoolExecutor(1) as reader:
+        coming = reader.submit(next, source, None)
+        while (block := coming.result()) is not None:
+            coming = reader.submit(next, source, None)
+            yield block
 
 
 def join_logs(files: list[LogFile], clocks: list[LogClock]) -> Log:

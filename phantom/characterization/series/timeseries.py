@@ -127,16 +127,16 @@ class TimeSeries:
         good = np.isfinite(values)
         self.rows += len(time)
         self.count += int(np.count_nonzero(good))
-        self.low = float(np.fmin(self.low, np.fmin.reduce(values)))
-        self.high = float(np.fmax(self.high, np.fmax.reduce(values)))
         known = time if good.all() else time[good]
         steps = np.diff(known[:4000])
         if (steps > 0).any():
             # The mean of the ordinary steps, since rounded timestamps bias the median.
             self._steps.append(steps[steps <= 3 * np.median(steps[steps > 0])].mean())
-        self._note_gaps(known)
-        if values is not time:
+        if values is not time:  # a series of timestamps alone needs no more
+            self._note_gaps(known)
             self._outline.append(keep_peaks(time, values, 2000 if len(self._blocks) < 8 else 250))
+            self.low = float(np.fmin(self.low, np.fmin.reduce(self._outline[-1][1])))
+            self.high = float(np.fmax(self.high, np.fmax.reduce(self._outline[-1][1])))
 
     def _note_gaps(self, known: Floats) -> None:
         for time in (np.append(self._last_good, known[:1]), known):
@@ -180,9 +180,12 @@ class TimeSeries:
             inside = slice(
                 np.searchsorted(time, start - longest), np.searchsorted(time, end + longest), stride
             )
-            good = slice(None) if keep_bad else np.isfinite(value[inside])
-            times.append(time[inside][good].copy())
-            values.append(value[inside][good].copy())
+            time, value = time[inside], value[inside]
+            if not (keep_bad or (good := np.isfinite(value)).all()):
+                time, value = time[good], value[good]
+            # A copy lets go of the block, where only a little of it is wanted.
+            times.append(time if len(time) > 10_000 and stride == 1 else time.copy())
+            values.append(value if len(time) > 10_000 and stride == 1 else value.copy())
         return Readings(np.concatenate(times), np.concatenate(values), longest)
 
     def thinned(self, limit: int, start: float = -np.inf, end: float = np.inf) -> Readings:

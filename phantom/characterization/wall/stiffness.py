@@ -24,7 +24,7 @@ class DynamicStiffness(NamedTuple):
 
 
 def dynamic_stiffness(
-    time: Floats, relaxed: Floats, size: Floats, starts: Floats, stiffness: float, *, with_loss: bool
+    time: Floats, relaxed: Floats, size: Floats, starts: Floats, stiffness: Estimate, *, with_loss: bool
 ) -> list[DynamicStiffness]:
     """Compare the size with the `relaxed` size at each moment's load, whose own `stiffness` is known.
 
@@ -48,24 +48,26 @@ def dynamic_stiffness(
             period = time[edges[cycle + 1]] - time[edges[cycle]]
             lines += zip(harmonics[strong] / period, wanted[strong] / got[strong], strict=True)
     lines.sort(key=lambda line: line[0])
-    frequency, ratio = (
-        np.array([line[0] for line in lines]),
-        np.array([line[1] for line in lines]) * stiffness,
-    )
+    frequency = np.array([line[0] for line in lines])
+    ratio = np.array([line[1] for line in lines]) * stiffness.value
+    shared = abs(stiffness.high / stiffness.low - 1) / 2  # the curve's and the calibration's relative error
     found, first = [], 0
     while first < len(lines):
         last = int(np.searchsorted(frequency, _BAND * frequency[first]))
         if last - first >= 3:
             band = ratio[first:last]
-            loss = _mean(band.imag) if with_loss else None
+            loss = _mean(band.imag, shared) if with_loss else None
             found.append(
                 DynamicStiffness(
-                    float(frequency[first:last].mean()), _mean(band.real if with_loss else np.abs(band)), loss
+                    float(frequency[first:last].mean()),
+                    _mean(band.real if with_loss else np.abs(band), shared),
+                    loss,
                 )
             )
         first = last
     return found if len(found) > 1 else []
 
 
-def _mean(values: Floats) -> Estimate:
-    return around(values.mean(), stdtrit(len(values) - 1, 0.975) * values.std(ddof=1) / np.sqrt(len(values)))
+def _mean(values: Floats, shared: float) -> Estimate:
+    scatter = stdtrit(len(values) - 1, 0.975) * values.std(ddof=1) / np.sqrt(len(values))
+    return around(values.mean(), np.hypot(scatter, shared * values.mean()))

@@ -118,6 +118,7 @@ def _score(fit: JointFit, equation: ReferenceEquation) -> None:
         offset, skew = fit.posterior.estimates(
             lambda each: [equation.clock(each).offsets[0], equation.clock(each).skew],
             [equation.clock_name, *["lag"] * ("lag" in fit.values)],
+            rows.coverage_factor(equation.clock_name, equation.residual, fit.posterior),
         )
         reference.offset, reference.skew = offset, reference.skew and skew
     outliers = (rows.kept < REJECTED) & ~fit.faulty[equation.cell]

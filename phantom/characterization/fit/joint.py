@@ -106,7 +106,9 @@ class JointFit:
             )
             self.posterior = self._step(lenience, relinearize)
             # A step that is small only because its rows were trusted little does not end the fit.
-            gain = self.posterior.gain * max(rows.gain_in_precision for rows, _ in self._residuals)
+            gain = self.posterior.gain * max(
+                (rows.gain_in_precision for rows, _ in self._residuals), default=1.0
+            )
             self.last_step = gain
             same_terms = np.array_equal(had, self.values.get("creep", np.empty(0)) > 0)
             relinearize = len(self.cells.time) < _MANY_CELLS or gain > _NEARLY_LINEAR or not same_terms
@@ -198,10 +200,10 @@ class JointFit:
         # A term can also smooth the sensor, so it must remove more error than the sensor has noise.
         of_sensor, of_reference = noise_sd(first.scaled[:50_000]) ** 2, noise_sd(first.target) ** 2
         noise = rows.noise_chi_square * of_sensor / (of_sensor + of_reference + 1e-30)
-        independent = rows.count / (1 if self.inputs.loose else rows.repeats)
-        self.sensor.free_the_terms(self._period, noise + max(independent / 20, 12))
+        worthwhile = rows.count / (50 if self.inputs.loose else 20 * rows.repeats)
+        self.sensor.free_the_terms(self._period, noise + max(worthwhile, 12))
         if self.inputs.loose:
-            groups["bend"].threshold = rows.count / 20
+            groups["bend"].threshold = groups["lag"].threshold = worthwhile
         return True
 
 

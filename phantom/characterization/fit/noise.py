@@ -4,17 +4,18 @@ A residual has three parts: white noise in each sample, a misfit of each row tha
 error that all rows of a block share. All three are estimated from the residuals.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 from scipy.optimize import brentq
+from scipy.special import stdtrit
 
 from models.checks import Floats
 from phantom.numerics.fitting import FOLDS
 from phantom.numerics.penalized import NormalEquations, Posterior
 from phantom.numerics.robust import noise_sd, quiet_noise_sd, robust_sd
-from phantom.numerics.series import Indices
+from phantom.numerics.series import Indices, Mask
 
 FLOOR = 1e-4  # of the half span; the model's own arithmetic is no better
 OUTLIER = 4.0  # SD
@@ -129,15 +130,25 @@ class Rows:
 
     def cross_validated(self, residual: Floats, posterior: Posterior) -> Floats:
         """Each sample's residual as it would be had its fold of whole blocks been left out of the fit."""
+        moved = np.zeros(self.count)
+        for inside, move in self._without_each_fold(residual, posterior):
+            moved[inside] = self.jacobian[inside] @ move
+        return residual - moved[self.row]
+
+    def coverage_factor(self, name: str, residual: Floats, posterior: Posterior) -> float:
+        """The standard errors in a 95 % interval of a group: more than 2 where the folds disagree on it (jackknife)."""
+        own = np.isin(posterior.equations.indices(self.names), posterior.equations.places[name])
+        moves = np.array([move[own] for _, move in self._without_each_fold(residual, posterior)])
+        ratio = np.sum(moves**2, axis=0) / np.diag(posterior.covariance_of([name]))
+        return float(stdtrit(FOLDS - 1, 0.975) * np.sqrt(np.clip(ratio.max(), 1, 4)))
+
+    def _without_each_fold(self, residual: Floats, posterior: Posterior) -> Iterator[tuple[Mask, Floats]]:
+        """Each fold's rows, and how the parameters would move without them."""
         jacobian, whitened = self._whitened(self.jacobian), self._whitened(self.mean(residual)[:, None])[:, 0]
         counts = np.bincount(self.block[self.row])
         folds = ((np.cumsum(counts) - counts / 2) / counts.sum() * FOLDS).astype(int)[self.block]
-        moved = np.zeros(self.count)
         for inside in folds == np.unique(folds)[:, None]:
-            moved[inside] = self.jacobian[inside] @ posterior.without(
-                self.names, jacobian[inside], whitened[inside]
-            )
-        return residual - moved[self.row]
+            yield inside, posterior.without(self.names, jacobian[inside], whitened[inside])
 
     def _whitened(self, columns: Floats) -> Floats:
         """Rows transformed so that their errors, as they were estimated for the last step, are independent."""

@@ -46,7 +46,9 @@ class DriftModel:
         self.groups = {"wander": learned(len(knots) - 1, 1e-3 * root_hours), "steps": Parameters(np.empty(0))}
         if is_sensor:
             self.groups["trend"] = Parameters(np.array([0.5 * root_hours]))
-            self.groups["warm_up"] = Parameters(np.full(len(_WARM_UPS), 0.3 * min(root_hours, 1)), turn=1)
+            self.groups["warm_up"] = Parameters(
+                np.full(len(_WARM_UPS), 0.3 * min(root_hours, 1)), turn=1, allowance=0.005 * root_hours
+            )
         if self.air is not None:
             self.groups["thermal"] = Parameters(np.array([1.0]))
             self.groups["thermal_lag"] = Parameters(np.array([2.0]), max_step=0.7)

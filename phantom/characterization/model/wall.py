@@ -193,10 +193,12 @@ class WallModel:
         opening_load = np.abs(self.load[: self._opening] - self.zero).max()
         self.groups["creep_start"].sd = share * opening_load * (opening_load > 0.05)
         self.groups["creep_start"].value *= share > 0
-        # Creep that is slower than any that was found may still be there, the more so the nearer it is.
-        distance = np.log(self.tried[:, None] / self.time_constants)
-        nearby = np.where(distance > 0, share * np.exp(-np.abs(distance)), 0).sum(1)
-        self.groups["creep"].allowance = (distance[:, share > 0] > 1.5).all(1) * (0.001 + 0.3 * nearby)
+        # Slower creep than the fastest term may still be there, the more so the nearer it is to one that was found.
+        distance = np.log(self.tried[:, None] / self.time_constants[share > 0])
+        nearby = np.exp(-np.abs(distance)) @ share[share > 0]
+        self.groups["creep"].allowance = (
+            distance.max(1, initial=-np.inf if share.any() else np.inf) > 1.5
+        ) * (0.001 + 0.6 * nearby)
 
     def set_thresholds(self, rows: float) -> None:
         """Terms that act only at the load's edges and turns can cancel each other, and follow any flaw there.

@@ -13,7 +13,7 @@ from models.checks import Floats
 from phantom.characterization.series.glitches import find_glitches, repeats
 from phantom.characterization.series.timeseries import BLOCK_ROWS, ScratchStore, TimeSeries
 from phantom.core.errors import InputError
-from phantom.core.notices import warnings_of
+from phantom.core.notices import serious, warnings_of
 from phantom.core.results import Estimate
 from phantom.core.units import display_unit, from_si
 from phantom.io.recordings.channels import SI_UNITS, has_clock
@@ -82,7 +82,7 @@ def read_log_file(
     name: str, blocks: Iterable[xr.Dataset], wanted: Iterable[str] | None, *, origin: float | None = None
 ) -> LogFile:
     """Clean and store the wanted channels, or all. A dated log is shifted to count from the date `origin`."""
-    store = ScratchStore()
+    store, repeated = ScratchStore(), 0
     file = LogFile(name, {}, TimeSeries("time", store), {}, [], [])
     for block in _read_ahead(blocks):
         if "time" not in block.coords or block["time"].dtype.kind not in "fiu":
@@ -97,11 +97,15 @@ def read_log_file(
             if not (np.diff(time, prepend=file.rows.end if file.rows.rows else time[0]) >= 0).all():
                 raise InputError(f"the time in {name} runs backward or is missing")
             file.rows.append(time, time)
+            repeated += np.count_nonzero(time[1:2000] == time[: len(time[1:2000])]) / len(time[:2000]) > 0.2
             for channel, values in channels.items():
                 series = file.series.setdefault(channel, TimeSeries(channel, store))
                 _add(series, time, values[rows], own_clock=bool(block[channel].attrs.get("own_clock")))
     if file.rows.rows < MIN_ROWS or file.rows.end == file.rows.start:
         raise InputError(f"{name} has too few samples: at least {MIN_ROWS}, at different times, are needed")
+    if repeated:
+        text = f"Many rows of {name} share a timestamp, which blurs every edge."
+        file.warnings.append(serious(text, "Give each row a time of its own."))
     if re.search(r'"simulated":\s*true', str(file.attrs.get("run", ""))):
         file.warnings.append(f"{name} is a simulated run, not a measurement.")
     file.warnings += [*warnings_of(file.attrs), *_faults(file)]

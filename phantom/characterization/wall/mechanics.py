@@ -169,7 +169,7 @@ def _read_creep(found: Mechanics, model: WallModel, relaxed: RelaxedCurve) -> No
     constants, shortest, longest = model.time_constants, model.shortest, model.cells.duration / 1.5
     active = np.flatnonzero(model.groups["creep"].value)
     active = active[np.argsort(constants[active])]
-    seen = active[(constants[active] > 1.01 * shortest) & (constants[active] < longest)]
+    seen = active[(constants[active] > 1.15 * shortest) & (constants[active] < longest)]
     groups = ("creep", "creep_shift")
 
     def share_and_log_constant(term: np.ndarray) -> tuple[Estimate, Estimate]:

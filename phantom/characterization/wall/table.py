@@ -9,7 +9,7 @@ from phantom.characterization.series.timeseries import TimeSeries
 from phantom.characterization.wall.loop import measure_loop
 from phantom.characterization.wall.mechanics import NO_CHANGE, Mechanics, loop_warnings
 from phantom.characterization.wall.relaxed import RelaxedCurve
-from phantom.core.notices import routine
+from phantom.core.notices import routine, serious
 from phantom.core.results import Estimate
 from phantom.numerics.fitting import FoldedFit, around, even_folds, excludes_zero, solve
 
@@ -33,6 +33,11 @@ def table_mechanics(
     stretch = stretch if np.bincount(stretch).min() >= 3 else 0 * stretch
     found.loop = measure_loop(loads, sizes, round_tube=size.name == "diameter", sparse=True)
     found.warnings += loop_warnings(found.loop)
+    if found.loop and found.loop.cycles >= 3 and abs(found.loop.width.value) > 0.03:
+        text = "The load cycles and the size lags behind it, so these readings are not settled and the curve is rough."
+        found.warnings.append(
+            serious(text, "Sample faster." if timed else "Give the sample rate with --rate HZ.")
+        )
     found.folds = even_folds(len(time), 8)
     low, high = load_domain(loads.min(), loads.max())
     scaled, level, scale = (loads - low) / (high - low), float(sizes.mean()), float(np.ptp(sizes)) / 2

@@ -155,3 +155,20 @@ def test_the_pulse_command_finds_the_twins_transit_time(answer, tmp_path):
     truth = answer("waves --length 500 --duration 12 --noise 0.1 --out", tmp_path / "sites.nc")
     found = answer("pulse --sites pressure_near,pressure_far", tmp_path / "sites.nc")
     assert found["transit_time_ms"] == pytest.approx(truth["transit_time_ms"], abs=1.5)
+
+
+def test_a_coil_model_is_fitted_to_the_published_line(cli):
+    tube = ("coil", "--diameter", 6.2, "--length", 90, "--angle", 25, "--json")
+    free = cli(*tube, "--line", "6.58e7,46.08").json
+    assert (free["fitted"]["helices"], free["fitted"]["series_inductance_nh"]) == pytest.approx(
+        (3.47, 724), rel=1e-3
+    )
+    assert free["sensitivity_nh_per_mm"] == pytest.approx(7.6, rel=1e-3)
+    counted = cli(*tube, "--helices", 8, "--measured-inductance", 747.4, "--measured-sensitivity", 7.6).json[
+        "fitted"
+    ]
+    assert (counted["following"], counted["series_inductance_nh"]) == pytest.approx(
+        (7.6 / 40.4, 747.4 - 125.247), rel=1e-3
+    )
+    assert "--helices" in cli(*tube).refusal
+    assert "two numbers" in cli(*tube, "--line", "6.58e7").refusal

@@ -202,7 +202,7 @@ def test_the_manuals_script_runs(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     exec(page.partition("```python")[2].partition("```")[0], {})
     swings = [float(line.split()[-2]) for line in capsys.readouterr().out.splitlines()]
-    assert 1e-8 < swings[0] < swings[1] < 3e-8
+    assert 2e-9 < swings[0] < swings[1] < 6e-9
 
 
 def test_the_example_runs(tmp_path, monkeypatch, capsys):

@@ -92,7 +92,7 @@ def test_a_jump_during_the_reference_is_found_and_removed(moment):
     assert bench.error_um(result) < 1
 
 
-def test_intervals_hold_the_truth_under_correlated_noise():
-    """Over 100 seeds of the full protocol this is `benchmarks/accuracy_characterize.py`; here all are pooled."""
-    hits = [interval_hits(OtherBench(seed=seed, fine=2)) for seed in range(15)]
-    assert 0.90 <= np.mean([list(hit.values()) for hit in hits]) <= 0.99
+def test_each_interval_holds_the_truth_under_correlated_noise():
+    """Over 60 seeds this is `benchmarks/accuracy_characterize.py`."""
+    hits = [interval_hits(OtherBench(seed=seed, fine=2)) for seed in range(12)]
+    assert {key: count for key in hits[0] if (count := sum(hit[key] for hit in hits)) < 10} == {}

@@ -177,3 +177,16 @@ def test_a_faulty_gauge_is_named(bench, fault, words):
     pressure = bench.log["pressure"].values
     faulty = np.minimum(pressure, 80 * 133.3) if fault == "saturates" else pressure + 5.3 * 133.3
     assert says(characterize(changed(bench.log, "pressure", faulty), bench.reference).summary(), words)
+
+
+def test_a_sensor_alone_gives_no_diameter_and_no_drift(bench):
+    found = characterize(bench.log[["inductance"]]).summary()
+    assert (found["uncertainty"]["diameter_sd_um"], found["drift"]["rate_nh_per_h"]) == (None, None)
+    assert says(found, "The drift is unknown")
+
+
+def test_a_cycling_log_without_its_time_is_not_passed_off_as_settled(bench):
+    log = recording(
+        np.arange(len(bench.time)), pressure=bench.log["pressure"].values, diameter=bench.diameter
+    )
+    assert says(characterize(log.assign_attrs(no_clock=1)).summary(), "not settled")

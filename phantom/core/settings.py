@@ -50,7 +50,7 @@ Angle = Annotated[float, Unit("deg")]
 class TomlTable(BaseModel):
     """One frozen table of a settings file. Unknown keys are refused, since they are usually typing errors."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     @classmethod
     def checked(cls, content: Any, origin: str, *, from_file: bool = False) -> Self:

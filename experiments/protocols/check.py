@@ -47,7 +47,7 @@ def check_protocol(protocol: Protocol, rig: Rig) -> RunPlan:
         raise InputError("the rig has nothing to record from: it needs a pump, a logger or a sensor")
     dialect = load_dialect(rig.generator.model) if rig.generator else None
     routes: list[Route] = []
-    warnings = []
+    warnings: list[str] = []
     if "pressure" not in rig.limits.model_fields_set:
         warnings.append(
             routine(f"The rig sets no pressure limit, so {rig.limits.pressure / MMHG:g} mmHg applies.")

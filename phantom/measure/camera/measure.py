@@ -222,7 +222,7 @@ def _edge_picture(found: FoundTube, brightness: Brightness, used: np.ndarray) ->
 
 
 def _remarks(found: FoundTube, channels: dict[str, Floats], rigid: int, blurred: int) -> list[str]:
-    notes = []
+    notes: list[str] = []
     if found.outline.score < DOUBTFUL:
         notes.append(
             serious(

@@ -7,6 +7,7 @@ from .core.steps import Step as Step
 from .description.schema import Phantom as Phantom
 from .description.schema import load_phantom as load_phantom
 from .design.plan import design_phantom as design_phantom
+from .design.preview import preview_scan as preview_scan
 from .design.target import Target as Target
 from .design.target import Tolerances as Tolerances
 from .design.target import Workshop as Workshop

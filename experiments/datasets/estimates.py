@@ -28,6 +28,7 @@ TRUE_TRACES = {
     "film": "film/film_truth.csv",
     "scan": "scan/scan-truth.csv",
     "camera": "camera/tube_truth.csv",
+    "bmode": "bmode/bmode-truth.csv",
 }
 
 
@@ -157,6 +158,14 @@ def _scan(place: Path) -> dict[str, Any]:
     return trace_errors(measure_scan(place / "scan/scan.dcm", speeds=speeds).recording, place, "scan")
 
 
+def _bmode(place: Path) -> dict[str, Any]:
+    from phantom.measure.ultrasound.measure import measure_scan
+    from phantom.measure.ultrasound.speeds import Speeds
+
+    speeds = Speeds(lumen=json.loads((place / "truth.json").read_bytes())["bmode_lumen_speed_m_per_s"])
+    return trace_errors(measure_scan(place / "bmode/bmode.dcm", speeds=speeds).recording, place, "bmode")
+
+
 def _cuff(place: Path) -> dict[str, Any]:
     from phantom.measure.cuff.analysis import analyse_cuff
 
@@ -178,6 +187,7 @@ _METHODS = {
     "film": (_film, ("film_trace_um", "film_trace_missing_percent")),
     "camera": (_camera, ("camera_trace_um", "camera_trace_missing_percent")),
     "scan": (_scan, ("scan_trace_um", "scan_trace_missing_percent")),
+    "bmode": (_bmode, ("bmode_trace_um", "bmode_trace_missing_percent")),
     "cuff": (_cuff, ("sbp_mmhg", "dbp_mmhg", "map_mmhg")),
     "pulse": (_pulse, ("heart_rate_bpm", "arrival_time_ms", "transit_time_ms")),
 }

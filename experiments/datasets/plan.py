@@ -32,7 +32,7 @@ class Spec(SettingsFile):
     seed: int = Field(default=0, ge=0)
     cases: int | None = Field(default=None, gt=0, le=MAX_CASES)
     phantoms: int | None = Field(default=None, gt=0, le=MAX_CASES)
-    views: tuple[Literal["bench", "film", "scan", "cuff", "pulse", "camera"], ...] = Field(
+    views: tuple[Literal["bench", "film", "scan", "cuff", "pulse", "camera", "bmode"], ...] = Field(
         default=("bench",), min_length=1
     )
     phantom: str | tuple[str, ...] = Field(default="tube-1", min_length=1)

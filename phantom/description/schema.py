@@ -2,7 +2,7 @@
 
 from importlib.resources import files
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +16,7 @@ from phantom.core.errors import InputError
 from phantom.core.files import PathLike
 from phantom.core.settings import Length, SettingsFile, TomlTable, Unit
 from phantom.description.coil import Coil, CoilPoint
+from phantom.description.tissue import Tissue
 from phantom.description.wall import Creep, Wall, WallPoint
 
 __all__ = [
@@ -99,6 +100,7 @@ class Phantom(SettingsFile):
     >>> tube.save("mine.toml")  # doctest: +SKIP
     """
 
+    NEWEST_VERSION: ClassVar[int] = 2
     name: str = "phantom"
     notes: str = ""
     tube: Tube
@@ -106,11 +108,22 @@ class Phantom(SettingsFile):
     wall: Wall
     tank: Tank
     liquid: Liquid = Liquid()
+    tissue: Tissue | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _tissue_is_version_2(cls, content: Any) -> Any:
+        """A phantom without tissue stays version 1, which every release opens."""
+        return content | {"version": 2} if isinstance(content, dict) and content.get("tissue") else content
 
     @model_validator(mode="after")
     def _has_models(self) -> Self:
         self.inductance(self.relaxed_diameter(0.0))
         return self
+
+    def embedded(self, tissue: Tissue) -> Self:
+        """The same phantom in this tissue."""
+        return self.checked(dict(self) | {"tissue": tissue}, self.name)
 
     @property
     def law(self) -> WallLaw:

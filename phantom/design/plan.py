@@ -4,9 +4,15 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from phantom.core.errors import InputError
+from phantom.core.files import PathLike
+from phantom.core.notices import routine
 from phantom.core.results import Result
-from phantom.description.schema import Phantom
+from phantom.description.materials import find_material
+from phantom.description.schema import Phantom, load_phantom
+from phantom.description.tissue import ECOFLEX, Medium, Tissue
 from phantom.design.casting import Casting
+from phantom.design.preview import ScanPreview, preview_scan
 from phantom.design.search import WallChoice, wall_choices, wind
 from phantom.design.spread import Spread, casting_spread
 from phantom.design.target import Target, Tolerances, Workshop
@@ -24,6 +30,8 @@ class Design(Result):
     others: tuple[WallChoice, ...]
     tolerances: Tolerances
     spread: Spread
+    scan: ScanPreview
+    scan_notes: tuple[str, ...] = ()
 
     def summary(self) -> dict[str, Any]:
         casting, law, circuit = self.casting, self.casting.law, self.casting.circuit.summary()
@@ -31,6 +39,8 @@ class Design(Result):
         for key, value in casting.figures().items():
             bounds = self.spread.figures[key]
             predicted |= {key: value, f"{key}_ci95": list(bounds) if math.isfinite(sum(bounds)) else None}
+        scan = self.scan.summary()
+        scan_warnings = [*self.scan_notes, *scan.pop("warnings")]
         widest = law.outer_diameter(casting.target.high)
         return {
             "format_version": FORMAT_VERSION,
@@ -59,7 +69,8 @@ class Design(Result):
                 {"material": other.wall.material, "thickness_mm": other.thickness * 1e3}
                 for other in self.others
             ],
-            "warnings": self._warnings() + circuit["warnings"],
+            "scan": scan,
+            "warnings": self._warnings() + circuit["warnings"] + scan_warnings,
         }
 
     def _winding(self) -> dict[str, Any]:
@@ -105,14 +116,61 @@ def design_phantom(
     tolerances: Tolerances | None = None,
     *,
     name: str = "design",
+    tissue: PathLike | None = None,
+    frequency: float = 10e6,
 ) -> Design:
     """The thinnest castable wall that meets `target`, with a winding and tank that an LDC1612 can read.
 
-    Raises `InputError`, with the range that can be reached, where no wall does.
+    Parameters
+    ----------
+    target : Target
+        The lumen [m], the wanted stiffness and the range of pressure [Pa].
+    workshop, tolerances : Workshop, Tolerances, optional
+        What can be made, and how closely.
+    name : str
+        The phantom's name.
+    tissue : path or str, optional
+        A phantom file, or "wrist", whose `[tissue]` the tube is to lie in.
+    frequency : float
+        The ultrasound probe's [Hz], for the preview at the middle of the pressure range.
+
+    Returns
+    -------
+    Design
+        `phantom` is the description to save, and `summary()` has the sizes, the spread and the scan's depths.
+
+    Raises
+    ------
+    InputError
+        With the range that can be reached, where no wall meets the target.
+
+    Examples
+    --------
+    >>> design_phantom(Target(lumen=3e-3, wave_speed=8.0), tissue="wrist").phantom.save("tube.toml")  # doctest: +SKIP
     """
     workshop, tolerances = workshop or Workshop(), tolerances or Tolerances()
+    layers = None if tissue is None else load_phantom(tissue).tissue
+    if tissue is not None and layers is None:
+        raise InputError(f"{tissue} has no [tissue] table; wrist has one")
     chosen, *others = wall_choices(target, workshop)
     casting = wind(target, workshop, chosen)
+    phantom, notes = _in_tissue(casting.phantom(name), layers)
+    scan = preview_scan(phantom, frequency=frequency, pressure=target.middle)
     return Design(
-        casting.phantom(name), casting, tuple(others), tolerances, casting_spread(casting, tolerances)
+        phantom, casting, tuple(others), tolerances, casting_spread(casting, tolerances), scan, notes
     )
+
+
+def _in_tissue(phantom: Phantom, tissue: Tissue | None) -> tuple[Phantom, tuple[str, ...]]:
+    """The phantom in the tissue, with its own rubber as the wall, and what had to be assumed of that rubber."""
+    rubber = find_material(phantom.wall.material) if phantom.wall.material else None
+    speed, density = (rubber.speed_of_sound, rubber.density) if rubber else (None, None)
+    notes: tuple[str, ...] = ()
+    if speed is None and not (tissue and tissue.wall):
+        notes = (
+            routine("This rubber's speed of sound is not known; the scan's depths take Ecoflex's 970 m/s."),
+        )
+    if tissue is None:
+        return phantom, notes
+    wall = tissue.wall or Medium(speed=speed or ECOFLEX["speed"], density=density or ECOFLEX["density"])
+    return phantom.embedded(tissue.model_copy(update={"wall": wall})), notes

@@ -52,8 +52,13 @@ def write_scan(
 
 
 def as_dicom(scan: SimulatedScan) -> Dataset:
-    """An Ultrasound Image whose one region is the scrolling M-mode. Its UIDs follow from its pixels."""
-    digest = hashlib.sha256(scan.picture.tobytes()).hexdigest()
+    """An Ultrasound Image whose one region is the scrolling M-mode."""
+    return ultrasound_image(scan.picture, _region(scan), "Simulated M-mode")
+
+
+def ultrasound_image(picture: np.ndarray, region: Dataset, description: str) -> Dataset:
+    """A grey picture, or its frames, with one calibrated region. Its UIDs follow from its pixels."""
+    digest = hashlib.sha256(picture.tobytes()).hexdigest()
     dataset = Dataset()
     dataset.file_meta = FileMetaDataset()
     dataset.file_meta.TransferSyntaxUID = uid.ExplicitVRLittleEndian
@@ -64,12 +69,12 @@ def as_dicom(scan: SimulatedScan) -> Dataset:
         setattr(dataset, keyword, "")
     dataset.Modality = "US"
     dataset.Manufacturer = "arterial-phantom"
-    dataset.SeriesDescription = "Simulated M-mode"
+    dataset.SeriesDescription = description
     dataset.ImageType = ["DERIVED", "SECONDARY", "VASCULAR", "0002"]
     dataset.SeriesNumber = dataset.InstanceNumber = 1
     dataset.BurnedInAnnotation = "NO"
-    dataset.SequenceOfUltrasoundRegions = [_region(scan)]
-    dataset.set_pixel_data(scan.picture, "MONOCHROME2", 8, generate_instance_uid=False)
+    dataset.SequenceOfUltrasoundRegions = [region]
+    dataset.set_pixel_data(picture, "MONOCHROME2", 8, generate_instance_uid=False)
     return dataset
 
 

@@ -79,6 +79,7 @@ class Scene:
             "cuff": self._cuff,
             "pulse": self._pulse,
             "camera": self._camera,
+            "bmode": self._bmode,
         }
         truth: Truth = {}
         with whole_folder(folder, inputs=inputs, synthetic=True) as scratch:
@@ -163,6 +164,20 @@ class Scene:
         write_scan(self._motion, folder, duration=duration, clock=clock, scanner=scanner, seed=rng)
         speeds = {"wall_speed_m_per_s": scanner.wall_speed, "lumen_speed_m_per_s": scanner.lumen_speed}
         return _clock_truth("scan", clock) | speeds
+
+    def _bmode(self, folder: Path) -> Truth:
+        from phantom.design.preview import preview_scan
+        from phantom.twin.bmode import BModeScanner
+        from phantom.twin.bmode_files import with_tissue, write_bmode
+
+        view, rng = self.settings.bmode, random_stream(self.seed, "bmode")
+        clock, duration = self._around_onset("bmode", view, view.duration)
+        settings = view.own()
+        phantom = with_tissue(self.phantom, settings.pop("scatterers", None))
+        scanner = BModeScanner.scaled(**settings)
+        section = preview_scan(phantom, frequency=scanner.frequency).section
+        write_bmode(self._motion, section, folder, duration=duration, clock=clock, scanner=scanner, rng=rng)
+        return _clock_truth("bmode", clock) | {"bmode_lumen_speed_m_per_s": section.lumen.speed}
 
     def _cuff(self, folder: Path) -> Truth:
         from phantom.twin.cuff.simulate import ARM_CUFF, arctangent_artery, phantom_artery, simulate_cuff

@@ -71,6 +71,19 @@ class ScanView(View):
     knock: Length | None = None
 
 
+class BModeView(View):
+    """A B-mode loop of the phantom's tissue. `scatterers` is the gel's dose, and `noise` a share of white."""
+
+    duration: Seconds = Field(default=3.0, gt=0)
+    plane: Literal["along", "across"] | None = None
+    frequency: Annotated[float, Unit("MHz")] | None = None
+    rate: Frequency | None = None
+    depth_step: Annotated[float, Unit("um")] | None = None
+    lateral_step: Annotated[float, Unit("um")] | None = None
+    noise: float | None = None
+    scatterers: float | None = None
+
+
 class CuffView(View):
     """A cuff during the pulse, over the phantom or over an artery of this `stiffness` relative to normal.
 
@@ -102,9 +115,9 @@ class Views(TomlTable):
 
     Parameters
     ----------
-    bench, film, scan, cuff, pulse, camera : dict, optional
-        The settings of the logger, the video of the laser spot, the scanner, the cuff, the heart channels and
-        the video of the tube, in SI. docs/synthetic.md lists them.
+    bench, film, scan, cuff, pulse, camera, bmode : dict, optional
+        The settings of the logger, the video of the laser spot, the scanner, the cuff, the heart channels,
+        the video of the tube and the B-mode loop, in SI. docs/synthetic.md lists them.
 
     Examples
     --------
@@ -118,6 +131,7 @@ class Views(TomlTable):
     cuff: CuffView = CuffView()
     pulse: PulseView = PulseView()
     camera: CameraView = CameraView()
+    bmode: BModeView = BModeView()
 
 
 VIEW_NAMES = tuple(Views.model_fields)

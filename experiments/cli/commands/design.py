@@ -52,6 +52,11 @@ def command(
     modulus_tolerance: Annotated[Q, size("%", "Likewise (10).")] = None,
     angle_tolerance: Annotated[Q, size("deg", "Likewise (2).")] = None,
     capacitor_tolerance: Annotated[Q, size("%", "Likewise (5).")] = None,
+    tissue: Annotated[
+        str | None,
+        typer.Option(metavar="FILE|NAME", help="Lay the tube in this phantom's tissue, such as wrist's."),
+    ] = None,
+    probe_frequency: Annotated[Q, size("MHz", "The ultrasound probe's, for the preview (10).")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Design a phantom for a lumen, a stiffness and a pressure range. Defaults are in brackets."""
@@ -68,6 +73,8 @@ def command(
         Workshop.checked(picked(Workshop.model_fields), ""),
         Tolerances.checked(picked(Tolerances.model_fields, "_tolerance"), "tolerance"),
         name=name.encode(errors="replace").decode(),
+        tissue=tissue,
+        frequency=given.get("probe_frequency", 10e6),
     )
     summary = design.summary()
     if out is None:

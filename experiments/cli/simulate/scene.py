@@ -15,14 +15,14 @@ def command(
     protocol: ProtocolName = "published",
     view: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help="bench, film, camera, scan, cuff or pulse; by default all."),
+        typer.Option(metavar="NAME", help="bench, film, camera, scan, bmode, cuff or pulse; by default all."),
     ] = None,
     setting: Annotated[
         list[str] | None, typer.Option("--set", metavar="VIEW.KEY=VALUE", help="Such as 'film.noise=4'.")
     ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """One motion as a log, two videos, a scan, a cuff ramp and heart channels, each on its own clock."""
+    """One motion as a log, two videos, two scans, a cuff ramp and heart channels, each on its own clock."""
     from experiments.protocols.schema import load_protocol
     from phantom.description.schema import load_phantom
     from phantom.twin.scene import Scene

@@ -16,7 +16,7 @@ _WINDOWS = (0.02, 0.05, 0.1, 0.2)  # of a cycle, in which a group is looked for
 _FALSE_GROUPS = 0.01  # the chance that events at random phases give a group
 
 
-class Cycles(NamedTuple):
+class CycleSpans(NamedTuple):
     """Each whole cycle's start and stop [s]. Pauses and gaps in the log lie between cycles."""
 
     starts: Floats
@@ -32,7 +32,7 @@ class Cycles(NamedTuple):
         return np.where(inside, index + 1, np.nan), np.where(inside, phase, np.nan)
 
 
-def find_cycles(time: Floats, values: Floats, rate: float) -> Cycles:
+def find_cycles(time: Floats, values: Floats, rate: float) -> CycleSpans:
     """Cycles from trough to trough of an evenly sampled signal. A flat trough counts at its end."""
     wave = bridge_gaps(values)
     period = _period(signal.detrend(wave), rate)
@@ -41,7 +41,7 @@ def find_cycles(time: Floats, values: Floats, rate: float) -> Cycles:
         slope = slope - median_filter(slope, round(2 * rate) | 1)
         period = _period(np.clip(slope, *np.percentile(slope, [3, 97])), rate)
         if period is None:
-            return Cycles(np.empty(0), np.empty(0))
+            return CycleSpans(np.empty(0), np.empty(0))
         width = round(period * rate)
         wave = wave - uniform_filter1d(uniform_filter1d(wave, width), width)
     wave = low_pass(wave, rate, 25 / period)
@@ -71,7 +71,7 @@ def find_cycles(time: Floats, values: Floats, rate: float) -> Cycles:
         np.diff(missing) < 0.1 * np.diff(at)
     )
     times = time[0] + at / rate
-    return Cycles(times[:-1][whole], times[1:][whole])
+    return CycleSpans(times[:-1][whole], times[1:][whole])
 
 
 def _end_of_floor(piece: Floats) -> float:

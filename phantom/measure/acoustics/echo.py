@@ -10,6 +10,7 @@ from models.constants import ZERO_CELSIUS
 from models.duct import ROOM, Duct, Leak, air_speed, attenuation, input_reflection, plane_wave_limit
 from phantom.core.errors import InputError
 from phantom.core.files import PathLike
+from phantom.core.notices import routine
 from phantom.core.results import Estimate
 from phantom.io.recordings.options import ReadOptions
 from phantom.io.sound import is_sound, read_sound
@@ -158,7 +159,7 @@ def _read_sweep(
     if heard.clipped(response.channel):
         warnings.append(f"{path} is clipped, which can pass for echoes; record it again at a lower level.")
     if response.skew is None:
-        warnings.append(f"The clock's skew is unknown, since {path} holds only one sweep.")
+        warnings.append(routine(f"The clock's skew is unknown, since {path} holds only one sweep."))
     return response, warnings
 
 
@@ -269,7 +270,10 @@ def _describe(
         )
     echo = replace(echo, leaks=leaks, pinches=pinches)
     if not fit.beats(search.other_end(fit), share=0.5):
-        warnings.append("The length and the end are unknown: too little sound comes back from there.")
+        warnings.append(
+            "The length and the end are unknown: too little sound comes back from there. Only the first fault is "
+            "sure; mend it and listen again."
+        )
         return echo
     return replace(echo, length=distance(0), end="closed" if duct.closed else "open")
 

@@ -19,7 +19,7 @@ from phantom.io.recordings.options import ReadOptions
 from phantom.io.recordings.read import read_recording
 from phantom.io.recordings.write import shown_values
 from phantom.io.sound import Sound, read_sound
-from phantom.measure.acoustics.cycles import Cycles, find_cycles, mean_phase, phase_groups, wrapped
+from phantom.measure.acoustics.cycles import CycleSpans, find_cycles, mean_phase, phase_groups, wrapped
 from phantom.numerics.filters import band_pass, resample_evenly
 from phantom.numerics.fitting import around
 from phantom.numerics.series import Indices, runs
@@ -45,7 +45,7 @@ class SoundEvents(Result):
     threshold: float
     band: tuple[float, float]
     log: xr.DataArray | None
-    cycles: Cycles | None
+    cycles: CycleSpans | None
     groups: list[Indices]
     warnings: list[str]
 
@@ -301,7 +301,7 @@ def _cycle_channel(
     return xr.DataArray(values, {"time": time}, name=likely[0], attrs=attrs)
 
 
-def _heard_cycles(series: xr.DataArray, start: float, stop: float, warnings: list[str]) -> Cycles:
+def _heard_cycles(series: xr.DataArray, start: float, stop: float, warnings: list[str]) -> CycleSpans:
     """The log's cycles that lie wholly within the sound."""
     time = series["time"].values
     if start >= time[-1] or stop <= time[0]:
@@ -317,4 +317,4 @@ def _heard_cycles(series: xr.DataArray, start: float, stop: float, warnings: lis
         )
     elif heard.sum() < 4:
         warnings.append("Fewer than four whole cycles were heard, too few to show that an event repeats.")
-    return Cycles(cycles.starts[heard], cycles.stops[heard])
+    return CycleSpans(cycles.starts[heard], cycles.stops[heard])

@@ -87,7 +87,10 @@ class TubeSearch:
             if not richer.beats(best, share=0.3):
                 break
             best = self._pruned(richer, share=0.3)
-        return self._pruned(best, share=1.0)
+        best = self._pruned(best, share=1.0)
+        if best.duct.faults and (other := self.other_end(best)).cost < best.cost:
+            best = self._pruned(other, share=1.0)
+        return self._without_false_pinches(best)
 
     def other_end(self, fit: TubeFit) -> TubeFit:
         """The best tube with the same faults and the other kind of end."""
@@ -148,7 +151,7 @@ class TubeSearch:
             if isinstance(fault, Leak):
                 limits += [(np.log(0.01 * duct.radius), np.log(1.3 * duct.radius)), (0.0, 2.0)]
             else:
-                limits += [(np.log(0.005), np.log(4)), (0.1, 6.0)]
+                limits += [(np.log(0.005), 0.0) if _narrows(fault) else (0.0, np.log(4)), (0.1, 3.5)]
         low, high = np.array([*limits, *(10 * np.array(self.observation.bounds))]).T
         return low, high
 
@@ -168,7 +171,7 @@ class TubeSearch:
         """The best trial of each way to change a tube by one step."""
         duct, setup = fit.duct, fit.setup
         yield from self._ends(duct, setup)
-        if len(duct.faults) == MOST_FAULTS:
+        if len(duct.faults) >= MOST_FAULTS:
             return
         kinds: list[Leak | Pinch] = [
             Leak(0.0, duct.radius * _LEAK_SIZES[:, None], 0.5),
@@ -226,6 +229,25 @@ class TubeSearch:
         likeliest = sorted(trials, key=lambda trial: trial.cost)[:count]
         return _distinct([self.refine(trial.duct, trial.setup) for trial in likeliest])
 
+    def _without_false_pinches(self, fit: TubeFit) -> TubeFit:
+        """Drop each pinch that fits no better than a sound stretch between two wider fittings."""
+        for index in reversed(range(len(fit.duct.faults))):
+            faults = tuple(fit.duct.faults)
+            if _narrows(fault := faults[index]):
+                split = faults[:index] + _fittings_around(Pinch(*fault)) + faults[index + 1 :]
+                other = self.refine(fit.duct._replace(faults=split), fit.setup)
+                if (
+                    fit.beats(other) and fit.misfit > 4 * MODEL_ERROR**2
+                ):  # it may stand for a third fitting too
+                    other = min(
+                        other, *self._refined(list(self._changes(other)), 2), key=lambda each: each.cost
+                    )
+                if sum(map(_narrows, other.duct.faults)) < sum(map(_narrows, faults)) and not fit.beats(
+                    other
+                ):
+                    fit = other
+        return fit
+
     def _pruned(self, fit: TubeFit, share: float) -> TubeFit:
         while faults := tuple(fit.duct.faults):
             ducts = [
@@ -246,3 +268,12 @@ def _distinct(fits: list[TubeFit]) -> list[TubeFit]:
     for fit in sorted(fits, key=lambda fit: fit.cost):
         found.setdefault((*map(type, fit.duct.faults), fit.duct.closed), fit)
     return list(found.values())
+
+
+def _fittings_around(pinch: Pinch) -> tuple[Pinch, ...]:
+    """Two short widenings, between which a sound tube echoes much as this pinch does."""
+    return tuple(Pinch(pinch.place + side * (pinch.length / 2 + 5e-3), 1.4, 3e-3) for side in (-1, 1))
+
+
+def _narrows(fault: Leak | Pinch) -> bool:
+    return isinstance(fault, Pinch) and bool(fault.area < 1)

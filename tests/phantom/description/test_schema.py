@@ -101,7 +101,7 @@ def test_the_paths_table_follows_the_integral(wall):
         ('layer_gap = "0.6 mm"', "", "the path model needs layer_gap"),
         ('"0.6 mm"', '"6 mm"', "do not fit"),
         ("helices", "helixes", "coil.helixes: unknown key"),
-        ("version = 1", "version = 2", "upgrade"),
+        ("version = 1", "version = 3", "upgrade"),
     ],
 )
 def test_a_faulty_file_names_its_fault(tmp_path, old, new, message):

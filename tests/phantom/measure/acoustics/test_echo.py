@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from models.duct import Duct, Leak, Pinch, input_impedance
 from phantom.core.errors import InputError
 from phantom.io.sound import Sound, read_sound, write_sound
 from phantom.measure.acoustics.echo import measure_echo
@@ -45,6 +46,13 @@ def test_a_leak_and_a_pinch_in_a_table_of_the_other_time_convention(tmp_path):
     assert holds(leak.size, 0.4e-3, 5e-5) and holds(pinch.size, 0.3, 0.1)
     assert (echo.end, echo.loss) == ("closed", pytest.approx(1.0, abs=0.15))
     assert "negated" in echo.warnings[0]
+
+
+def test_the_stretch_between_two_fittings_is_no_pinch(tmp_path):
+    fittings = [Pinch(place, 1.35, 3e-3) for place in (0.1, 0.13, 0.18)]
+    load = input_impedance(HERTZ, Duct(1.5e-3, 1.5e-3, 0.29, False, [*fittings, Leak(0.24, 1e-3, 1.0)]))
+    echo = measure_echo(table(tmp_path / "z.txt", load), impedance=True, **RIG)
+    assert echo.pinches == [] and holds(echo.leaks[0].place, 0.24) and holds(echo.length, 0.29)
 
 
 def test_what_was_not_given_is_said_and_widens_the_interval(tmp_path):

@@ -12,7 +12,7 @@ from phantom.core.units import from_si, parse_quantity
 TASKS = {
     "Characterize a phantom": "characterize demo compare convert",
     "Measure its diameter": "camera track mmode bmode",
-    "Design one": "design tube coil materials tensile waves tonometry equations",
+    "Design one": "design tube coil materials tensile waves tonometry scan-preview equations",
     "Run a rig": "run learn devices",
     "Test a sensor, or listen to a tube": "sensor echo sound",
     "Read pulses and blood pressure": "pulse ppg bcg oscillometry validate cuffless",
@@ -42,6 +42,7 @@ SUBJECTS = {
         "The target": "lumen wave-speed distension low high density name",
         "The wall": "material modulus c20 c30 min-thickness length",
         "The coil": "angle slack helices wire-radius layer-gap lead-length rate resolution",
+        "The ultrasound preview": "tissue probe-frequency",
         "Tolerances": "lumen-tolerance thickness-tolerance modulus-tolerance angle-tolerance capacitor-tolerance",
     },
     "tube": {

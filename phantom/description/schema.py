@@ -91,6 +91,8 @@ class Phantom(SettingsFile):
         The `capacitance` [F] across the coil, and the `lead_inductance` [H].
     liquid : Liquid or dict
         What fills the tube; by default water.
+    tissue : Tissue or dict, optional
+        The layers around the tube, as ultrasound meets them.
 
     Examples
     --------

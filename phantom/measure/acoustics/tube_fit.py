@@ -97,9 +97,9 @@ class TubeSearch:
         trials = [trial for trial in self._ends(fit.duct, fit.setup) if trial.duct.closed != fit.duct.closed]
         return self._refined(trials, 1)[0]
 
-    def refine(self, duct: Duct, setup: Setup) -> TubeFit:
-        """Least squares over every size of one tube."""
-        low, high = self._bounds(duct)
+    def refine(self, duct: Duct, setup: Setup, *, stay_wide: bool = False) -> TubeFit:
+        """Least squares over every size of one tube. With `stay_wide`, no widening may turn into a pinch."""
+        low, high = self._bounds(duct, stay_wide)
         start = np.clip(self.pack(duct, setup), low + 1e-6, high - 1e-6)
         found = least_squares(
             lambda values: self.residuals(duct, values),
@@ -144,14 +144,15 @@ class TubeSearch:
         rows = self.residuals(like, moved[..., None])
         return (rows[1:] - rows[0]).T / 1e-6
 
-    def _bounds(self, duct: Duct) -> tuple[Floats, Floats]:
+    def _bounds(self, duct: Duct, stay_wide: bool) -> tuple[Floats, Floats]:
         limits = [(100 * SHORTEST / 2, 100 * self.longest), (np.log(0.3), np.log(10)), (0.0, 10.0)]
         for fault in duct.faults:
             limits.append((0.2, 100 * self.longest))
             if isinstance(fault, Leak):
                 limits += [(np.log(0.01 * duct.radius), np.log(1.3 * duct.radius)), (0.0, 2.0)]
             else:
-                limits += [(np.log(0.005), 0.0) if _narrows(fault) else (0.0, np.log(4)), (0.1, 3.5)]
+                narrowest = 1.0 if stay_wide and not _narrows(fault) else 0.005
+                limits += [(np.log(narrowest), np.log(4)), (0.1, 3.5)]
         low, high = np.array([*limits, *(10 * np.array(self.observation.bounds))]).T
         return low, high
 
@@ -235,7 +236,7 @@ class TubeSearch:
             faults = tuple(fit.duct.faults)
             if _narrows(fault := faults[index]):
                 split = faults[:index] + _fittings_around(Pinch(*fault)) + faults[index + 1 :]
-                other = self.refine(fit.duct._replace(faults=split), fit.setup)
+                other = self.refine(fit.duct._replace(faults=split), fit.setup, stay_wide=True)
                 if (
                     fit.beats(other) and fit.misfit > 4 * MODEL_ERROR**2
                 ):  # it may stand for a third fitting too

@@ -12,7 +12,7 @@ from phantom.core.units import from_si, parse_quantity
 TASKS = {
     "Characterize a phantom": "characterize demo compare convert",
     "Measure its diameter": "camera track mmode bmode",
-    "Design one": "design tube coil materials tensile waves tonometry scan-preview equations",
+    "Design one": "design tube coil materials tensile waves tonometry scan equations",
     "Run a rig": "run learn devices",
     "Test a sensor, or listen to a tube": "sensor echo sound",
     "Read pulses and blood pressure": "pulse ppg bcg oscillometry validate cuffless",

@@ -36,7 +36,7 @@ _FAINTEST_VESSEL = 0.04  # of the clearest one's score
 _LEAST_SCORE = 1.5  # between the scores of pictures with and without a vessel
 
 
-class Section(NamedTuple):
+class TrackedPicture(NamedTuple):
     """A B-mode picture, whose `time` counts the file's columns, and the walls' rows in those that were measured."""
 
     picture: Scan
@@ -46,7 +46,7 @@ class Section(NamedTuple):
 
 def track_b_mode(
     source: BMode, options: ScanOptions, point: WallPoint | None, smoothing: bool
-) -> tuple[Scan, Walls, Section]:
+) -> tuple[Scan, Walls, TrackedPicture]:
     """Find the vessel, average each frame along it, and follow its walls.
 
     The scan has a column for each frame of a loop, or for each place along the vessel in a single picture.
@@ -92,7 +92,7 @@ def track_b_mode(
     if source.presumed:
         _check_not_m_mode(whole, options)
     shifts = np.nanmedian(walls.near) - vessel.rows()[0], np.nanmedian(walls.far) - vessel.rows()[1]
-    section = Section(whole, *(_in_picture(whole, vessel) + np.array(shifts)[:, None]))
+    section = TrackedPicture(whole, *(_in_picture(whole, vessel) + np.array(shifts)[:, None]))
     if not others:
         return scan, walls, section
     second = others[0][1]

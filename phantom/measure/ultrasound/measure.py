@@ -18,7 +18,7 @@ from phantom.io.recordings.channels import make_recording
 from phantom.io.scans.read import read_scan
 from phantom.io.scans.scan import BMode, Scan, ScanOptions
 from phantom.measure.ultrasound.beats import find_beats, heart_rate
-from phantom.measure.ultrasound.bmode import Section, track_b_mode
+from phantom.measure.ultrasound.bmode import TrackedPicture, track_b_mode
 from phantom.measure.ultrasound.speeds import Layering, Speeds
 from phantom.measure.ultrasound.walls.echo import WallPoint
 from phantom.measure.ultrasound.walls.pair import Walls
@@ -37,7 +37,7 @@ class ScanMeasurement(Result):
     recording: xr.Dataset
     scan: Scan
     walls: Walls
-    section: Section | None = None  # of a B-mode
+    section: TrackedPicture | None = None  # of a B-mode
 
     @cached_property
     def beats(self) -> xr.Dataset:

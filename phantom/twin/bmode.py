@@ -66,9 +66,11 @@ class BModeScanner:
         scale = cls.frequency / float(
             positive("the frequency", settings.get("frequency", cls.frequency), "Hz")
         )
-        return cls(
-            **{"depth_step": cls.depth_step * scale, "lateral_step": cls.lateral_step * scale} | settings
-        )
+        steps: dict[str, Any] = {
+            "depth_step": cls.depth_step * scale,
+            "lateral_step": cls.lateral_step * scale,
+        }
+        return cls(**steps | settings)
 
     @property
     def probe(self) -> Probe:

@@ -250,6 +250,13 @@ def _describe(
             value, float(np.linalg.norm([noise[index] / 100, scale_error * value, duct.radius / 2]))
         )
 
+    # A fault that cannot be told from the mouth stands in for something that the model of the source lacks.
+    if duct.faults and distance(FIRST_FAULT).low < 0:
+        warnings.append(
+            "The tube is unknown: an echo from the mouth cannot be told from the earphone's own. Check the seal "
+            "there, or put 100 mm of plain tube in front."
+        )
+        return echo
     leaks, pinches = [], []
     for index, fault in zip(range(FIRST_FAULT, len(values), 3), duct.faults, strict=False):
         size = exponential(around(values[index + 1], float(np.hypot(noise[index + 1], _HOLE_ERROR))))

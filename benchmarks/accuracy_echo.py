@@ -86,4 +86,4 @@ def simulated(seeds):
 
 if __name__ == "__main__":
     real_tube()
-    simulated(range(*map(int, sys.argv[1:])) if sys.argv[1:] else range(100, 124))
+    simulated(range(*map(int, sys.argv[1:])) if sys.argv[1:] else range(200, 224))

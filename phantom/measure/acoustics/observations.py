@@ -44,7 +44,7 @@ class MeasuredImpedance:
         self.frequency: Floats = np.bincount(bins, frequency) / count
         self.data: Complexes = (np.bincount(bins, back.real) + 1j * np.bincount(bins, back.imag)) / count
         if baseline is not None:
-            self.data -= np.asarray(np.interp(self.frequency, *baseline), complex)
+            self.data[:] -= np.interp(self.frequency, *baseline)
         self.setups: list[Setup] = [(0.0,)]
         self.bounds = [(-0.3, 0.3)]
 

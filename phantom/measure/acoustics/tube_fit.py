@@ -70,6 +70,9 @@ class TubeSearch:
         for _ in range(MOST_FAULTS):
             if best.misfit < MODEL_ERROR**2:
                 break
+            if len(setups := self.observation.setups) > 1 and best.misfit > (4 * MODEL_ERROR) ** 2:
+                # The source's unknowns may have bent to mimic a fault near the mouth, so also start them afresh.
+                beam += [parent._replace(setup=setups[2]) for parent in beam[:2]]
             richer = [fit for parent in beam for fit in self._refined(list(self._changes(parent)), 4)]
             beam = _distinct(richer)[:_BEAM]
             if not beam[0].beats(best, share=0.1):
@@ -90,7 +93,7 @@ class TubeSearch:
         best = self._pruned(best, share=1.0)
         if best.duct.faults and (other := self.other_end(best)).cost < best.cost:
             best = self._pruned(other, share=1.0)
-        return self._without_false_pinches(best)
+        return self._without_false_end(self._without_false_pinches(best))
 
     def other_end(self, fit: TubeFit) -> TubeFit:
         """The best tube with the same faults and the other kind of end."""
@@ -237,17 +240,31 @@ class TubeSearch:
             if _narrows(fault := faults[index]):
                 split = faults[:index] + _fittings_around(Pinch(*fault)) + faults[index + 1 :]
                 other = self.refine(fit.duct._replace(faults=split), fit.setup, stay_wide=True)
+                # It may stand for a third fitting too. Nothing else about the tube may change.
+                trials = self._changes(other) if fit.beats(other) and fit.misfit > 4 * MODEL_ERROR**2 else ()
+                wider = [trial for trial in trials if _outline(trial.duct) == _outline(other.duct)]
+                rivals = [other, *(self.refine(trial.duct, trial.setup, stay_wide=True) for trial in wider)]
+                other = min(rivals, key=lambda each: each.cost)
+                fewer = sum(map(_narrows, other.duct.faults)) < sum(map(_narrows, faults))
                 if (
-                    fit.beats(other) and fit.misfit > 4 * MODEL_ERROR**2
-                ):  # it may stand for a third fitting too
-                    other = min(
-                        other, *self._refined(list(self._changes(other)), 2), key=lambda each: each.cost
-                    )
-                if sum(map(_narrows, other.duct.faults)) < sum(map(_narrows, faults)) and not fit.beats(
-                    other
+                    fewer
+                    and abs(other.duct.length - fit.duct.length) < fit.duct.radius
+                    and not fit.beats(other)
                 ):
                     fit = other
         return fit
+
+    def _without_false_end(self, fit: TubeFit) -> TubeFit:
+        """Widenings before a closed end can mimic an open one, so they may move the end only on strong evidence."""
+        kept = tuple(fault for fault in fit.duct.faults if isinstance(fault, Leak) or _narrows(fault))
+        if len(kept) == len(fit.duct.faults):
+            return fit
+        bare = fit.duct._replace(faults=kept, loss=1.0, damping=0.0)
+        plain = self._pruned(self._refined(list(self._ends(bare, fit.setup)), 2)[0], share=1.0)
+        moved = (
+            plain.duct.closed != fit.duct.closed or abs(plain.duct.length - fit.duct.length) > 2 * bare.radius
+        )
+        return plain if moved and not fit.beats(plain, share=3.0) else fit
 
     def _pruned(self, fit: TubeFit, share: float) -> TubeFit:
         while faults := tuple(fit.duct.faults):
@@ -257,7 +274,9 @@ class TubeSearch:
             # The last fault may be the end itself.
             ducts.append(ducts[-1]._replace(length=faults[-1].place, closed=isinstance(faults[-1], Pinch)))
             simpler = min((self.refine(duct, fit.setup) for duct in ducts), key=lambda trial: trial.cost)
-            if fit.beats(simpler, share):
+            # Plane waves cannot tell apart two holes within one bore of each other.
+            apart = np.diff([fault.place for fault in faults if isinstance(fault, Leak)])
+            if fit.beats(simpler, share) and (apart > 2 * fit.duct.radius).all():
                 break
             fit = simpler
         return fit
@@ -278,3 +297,12 @@ def _fittings_around(pinch: Pinch) -> tuple[Pinch, ...]:
 
 def _narrows(fault: Leak | Pinch) -> bool:
     return isinstance(fault, Pinch) and bool(fault.area < 1)
+
+
+def _outline(duct: Duct) -> tuple[object, ...]:
+    """What would be reported of a tube: all but its widenings."""
+    return (
+        duct.length,
+        duct.closed,
+        [fault for fault in duct.faults if isinstance(fault, Leak) or _narrows(fault)],
+    )

@@ -44,7 +44,7 @@ class MeasuredImpedance:
         self.frequency: Floats = np.bincount(bins, frequency) / count
         self.data: Complexes = (np.bincount(bins, back.real) + 1j * np.bincount(bins, back.imag)) / count
         if baseline is not None:
-            self.data[:] -= np.interp(self.frequency, *baseline)
+            np.subtract(self.data, np.interp(self.frequency, *baseline), out=self.data)
         self.setups: list[Setup] = [(0.0,)]
         self.bounds = [(-0.3, 0.3)]
 

@@ -248,7 +248,7 @@ class TubeSearch:
                 fewer = sum(map(_narrows, other.duct.faults)) < sum(map(_narrows, faults))
                 if (
                     fewer
-                    and abs(other.duct.length - fit.duct.length) < fit.duct.radius
+                    and np.abs(other.duct.length - fit.duct.length) < fit.duct.radius
                     and not fit.beats(other)
                 ):
                     fit = other
@@ -262,7 +262,8 @@ class TubeSearch:
         bare = fit.duct._replace(faults=kept, loss=1.0, damping=0.0)
         plain = self._pruned(self._refined(list(self._ends(bare, fit.setup)), 2)[0], share=1.0)
         moved = (
-            plain.duct.closed != fit.duct.closed or abs(plain.duct.length - fit.duct.length) > 2 * bare.radius
+            plain.duct.closed != fit.duct.closed
+            or np.abs(plain.duct.length - fit.duct.length) > 2 * bare.radius
         )
         return plain if moved and not fit.beats(plain, share=3.0) else fit
 

@@ -42,9 +42,10 @@ class MeasuredImpedance:
         bins = np.unique(np.floor(frequency * WINDOW), return_inverse=True)[1]
         count, back = np.bincount(bins), reflection_of(impedance)
         self.frequency: Floats = np.bincount(bins, frequency) / count
-        self.data: Complexes = (np.bincount(bins, back.real) + 1j * np.bincount(bins, back.imag)) / count
+        total = np.bincount(bins, back.real) + 1j * np.bincount(bins, back.imag)
+        self.data: Complexes = np.asarray(total / count, complex)
         if baseline is not None:
-            np.subtract(self.data, np.interp(self.frequency, *baseline), out=self.data)
+            self.data -= np.interp(self.frequency, *baseline)
         self.setups: list[Setup] = [(0.0,)]
         self.bounds = [(-0.3, 0.3)]
 

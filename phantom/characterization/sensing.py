@@ -113,7 +113,7 @@ def _is_loaded(fit: JointFit) -> Mask:
 
 def _score(fit: JointFit, equation: ReferenceEquation) -> None:
     reference, rows, scale = equation.reference, equation.rows, fit.sensor.scale
-    if reference.has_own_clock:
+    if reference.offset:
         reference.clock = equation.clock(fit.values)
         offset, skew = fit.posterior.estimates(
             lambda each: [equation.clock(each).offsets[0], equation.clock(each).skew],

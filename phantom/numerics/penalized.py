@@ -25,9 +25,10 @@ _SCALE_SPREAD = 1.5  # the SD of that logarithm before the data
 class Parameters:
     """Numbers of one kind, each with a prior of mean zero and standard deviation `sd`. An `sd` of 0 fixes one.
 
-    `guesses` are patterns for `sd`; the data choose one and scale it. Terms with a `turn` above 0 are optional:
-    each must lower chi-square by `threshold`. The highest turn is judged first, while all later ones are free, so
-    a later term wins what either could explain. One that is `positive` is left out below `smallest`.
+    `guesses` are patterns for `sd`; the data choose one and scale it, up to `largest_sd`.
+    Terms with a `turn` above 0 are optional: each must lower chi-square by `threshold`. The highest turn is judged
+    first, while all later ones are free, so a later term wins what either could explain.
+    One that is `positive` is left out below `smallest`.
     A `leader` names the optional terms with which these come and go.
     `allowance` is the prior of a term that was left out, and only widens intervals.
     """
@@ -35,6 +36,7 @@ class Parameters:
     sd: Floats
     value: Floats = field(default_factory=lambda: np.empty(0))
     guesses: Sequence[Floats] = ()
+    largest_sd: float = np.inf
     turn: int = 0
     threshold: Floats | float = 9.0
     positive: bool = False
@@ -113,7 +115,7 @@ class NormalEquations:
             evidence -= (_LOG_SCALES / _SCALE_SPREAD) ** 2
             if evidence.max() > best:
                 best, sd = evidence.max(), guess * np.exp(_LOG_SCALES[evidence.argmax()])
-        return sd
+        return np.minimum(sd, group.largest_sd)
 
     def _chosen_priors(self, pull: Floats, start: Floats, add: bool) -> Floats:
         sd = self._joined("sd")

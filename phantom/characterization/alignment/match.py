@@ -16,6 +16,7 @@ from phantom.numerics.robust import noise_sd, robust_sd
 from phantom.numerics.series import Indices, Mask
 
 MIN_PAIRS = 8
+SPARSE_ROWS = 100  # fewer are a table of settled readings, with no dynamics in them
 MAX_SKEW = 0.012  # a ceramic resonator may be half a percent off, and so may the other
 OUTLIER = 0.5  # of the reference's SD; a larger residual counts as this much
 
@@ -146,6 +147,11 @@ class Match:
         return (
             float(np.sqrt(max(np.nanmean(self.errors) - noise, 0) / (1 - noise))) if noise < 0.2 else np.inf
         )
+
+    def allows(self, shift: float) -> bool:
+        """Whether a few readings fit about as well when they are later by `shift` [s], as those in holds do."""
+        change = self.predict(self.time + shift) - self.predict(self.time)
+        return bool(len(change) < SPARSE_ROWS and np.std(change) < 3 * max(robust_sd(self.residual), 1e-3))
 
     def clock_estimates(self) -> tuple[Estimate, Estimate | None]:
         """The first offset [s], and the skew where it was free."""

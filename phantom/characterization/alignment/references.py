@@ -17,6 +17,7 @@ from phantom.numerics.cycles import varies
 
 Surface = Literal["outer", "lumen"]
 _CRYSTAL_SKEW = 1.5e-3  # allows for 29.97 frames a second taken as 30
+_LOOSE_CLOCK = 0.7  # s; a reference that fits as well with this shift does not show its offset
 
 
 @dataclass
@@ -76,6 +77,7 @@ def retimed(series: TimeSeries, clock: PiecewiseClock) -> TimeSeries:
 def synchronize(reference: Reference, signals: list[AlignmentSignal], period: float | None) -> int:
     """Set the reference's clock from the first signal that matches it well, and return that signal's number."""
     name, offsets = reference.name, {"offset": reference.given_offset, "expected": reference.expected_offset}
+    stated = reference.expected_offset if reference.given_offset is None else reference.given_offset
     if not varies(reference.series.thinned(200_000).values):
         raise InputError(
             f"the reference {name} does not change beyond its noise, so it cannot be synchronized"
@@ -88,7 +90,10 @@ def synchronize(reference: Reference, signals: list[AlignmentSignal], period: fl
             found = None if other and other.match.misfit < 0.7 * found.match.misfit else found
         if found and found.match.misfit < WORST_MISFIT:
             reference.clock, reference.alternatives = found.match.clock, found.alternatives
-            reference.offset, reference.skew = found.match.clock_estimates()
+            if not (found.match.allows(_LOOSE_CLOCK) or found.match.allows(-_LOOSE_CLOCK)):
+                reference.offset, reference.skew = found.match.clock_estimates()
+            elif found.match.allows(stated - reference.clock.offsets[0]):
+                reference.clock = PiecewiseClock((stated,))
             reference.warnings += clock_warnings(reference)
             return number
     where = "at any offset" if reference.given_offset is None else f"near {reference.given_offset:g} s"
@@ -107,7 +112,12 @@ def clock_warnings(reference: Reference) -> list[str]:
             f"The clock offset of {name} is ambiguous: the signal is periodic and shows no single onset, so it fits "
             f"at {others} s as well as at {clock.offsets[0]:.3f} s, which was used. Give the true one with --offset."
         )
-    if reference.skew is None:
+    if reference.offset is None:
+        warnings.append(
+            f"The clock offset of {name} is unknown: it has no readings while the size moves. "
+            f"They were placed with an offset of {clock.offsets[0]:.1f} s, which fits."
+        )
+    elif reference.skew is None:
         warnings.append(f"{name} has too few cycles to show its clock's skew, which is taken as zero.")
     elif abs(clock.skew) > _CRYSTAL_SKEW:
         warnings.append(

@@ -83,7 +83,9 @@ def _track(match: Match, signal: Readings, windows: list[Indices], step: float) 
         expected = (np.polyval(line, sign * seen) / spread).astype(np.float32)
         shifted = np.lib.stride_tricks.sliding_window_view(expected, len(shifts))[places - places[0]]
         error = np.abs(shifted - (match.target[chosen, None] / spread).astype(np.float32))
-        costs.append(np.nan_to_num(np.minimum(error, OUTLIER), nan=OUTLIER / 2).mean(0))
+        # Where the reference stands still it says nothing of time, and a slip would only dodge a fault of the sensor.
+        motion = min(np.std(match.target[chosen]) / (0.1 * spread), 1.0) ** 2
+        costs.append(motion * np.nan_to_num(np.minimum(error, OUTLIER), nan=OUTLIER / 2).mean(0))
     path = _cheapest_path(np.array(costs), step)
     middles = np.array([time[window].mean() for window in windows])
     moves = np.diff(path) * step / np.diff(middles)

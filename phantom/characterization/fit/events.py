@@ -1,5 +1,6 @@
 """Events that the smooth model leaves in the sensor: lasting steps, passing disturbances, and silence."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from phantom.numerics.cycles import span_of
 from phantom.numerics.robust import noise_sd, robust_sd
 from phantom.numerics.series import Indices, Mask, bridge_gaps, runs
 
+Spread = Callable[[Floats], float]
 MAX_STEPS = 50
 _SMALLEST = 0.008  # of the half span
 _MISFIT = 0.04  # of a change in the level of the load, which the wall's model may get wrong
@@ -26,60 +28,83 @@ class Events(NamedTuple):
     departure: Floats
 
 
-def find_events(
-    cells: Cells, baseline: Floats, sd: Floats, expected: Floats, usable: Mask, lenience: float
-) -> Events:
-    """`baseline` is the sensor minus what the load makes `expected`, both on the sensor's scale.
+class EventSearch:
+    """Looks at the sensor in short stretches of time, on its own scale.
 
-    `sd` is the ordinary scatter of each cell, and `lenience` widens what a change of load may explain.
+    `expected` is what the load gives, `sd` the ordinary scatter of each cell, and `lenience` widens what a change of
+    load may explain.
     """
-    length = max(0.25, 3 * cells.width.max())
-    starts = np.unique(np.searchsorted(cells.time, np.arange(cells.time[0], cells.time[-1], length)))
-    counts = np.diff(starts, append=len(baseline))
-    if len(starts) < 40:
-        return Events(np.empty(0, int), np.zeros(len(baseline), bool), np.zeros(len(baseline)))
-    weights = usable / sd**2
-    totals = np.add.reduceat(weights, starts)
-    means = bridge_gaps(np.add.reduceat(weights * baseline, starts) / np.maximum(totals, 1e-300), totals > 0)
-    lasting = int(np.clip(_LASTING / length, 4, len(starts) / 8))
-    cycle = int(np.clip((cells.cycles.period or 0) / length, 1, lasting))
-    level = np.add.reduceat(expected, starts) / counts
-    level = (maximum_filter1d(level, cycle + 1) + minimum_filter1d(level, cycle + 1)) / 2
-    misfit = lenience * _MISFIT * (maximum_filter1d(level, lasting) - minimum_filter1d(level, lasting))
 
-    steps, places = [], []
-    for chunk, size in _find_steps(means, lasting, misfit):
-        near = slice(starts[max(chunk - 2, 0)], starts[min(chunk + 2, len(starts) - 1)])
-        middle = np.median(means[max(chunk - lasting, 0) : chunk]) + size / 2
-        steps.append(
-            near.start + 1 + int(np.argmin(np.cumsum(usable[near] * (baseline[near] - middle) / size)))
+    def __init__(self, cells: Cells, sd: Floats, expected: Floats, usable: Mask, lenience: float) -> None:
+        self.sd, self.usable, self.length = sd, usable, max(0.25, 3 * cells.width.max())
+        starts = np.unique(np.searchsorted(cells.time, np.arange(cells.time[0], cells.time[-1], self.length)))
+        self.starts, self.counts = starts, np.diff(starts, append=len(sd))
+        self.totals = np.add.reduceat(usable / sd**2, starts)
+        self.is_too_short, self.is_coarse = len(starts) < 40, cells.width[starts] > cells.width.min()
+        self.lasting = int(max(min(max(_LASTING / self.length, 4), len(starts) / 8), 1))
+        cycle = int(np.clip((cells.cycles.period or 0) / self.length, 1, self.lasting))
+        level = np.add.reduceat(expected, starts) / self.counts
+        level = (maximum_filter1d(level, cycle + 1) + minimum_filter1d(level, cycle + 1)) / 2
+        change = maximum_filter1d(level, self.lasting) - minimum_filter1d(level, self.lasting)
+        self.misfit = lenience * _MISFIT * change
+
+    def events(self, baseline: Floats) -> Events:
+        """The steps and the passing disturbances in a `baseline`, which is the sensor minus what is expected."""
+        if self.is_too_short:
+            return Events(np.empty(0, int), np.zeros(len(baseline), bool), np.zeros(len(baseline)))
+        means, starts, counts, lasting = self._means(baseline), self.starts, self.counts, self.lasting
+        steps, places = [], _find_steps(means, lasting, self.misfit)
+        for place, size in places:
+            near = slice(starts[max(place - 2, 0)], starts[min(place + 2, len(starts) - 1)])
+            middle = np.median(means[max(place - lasting, 0) : place]) + size / 2
+            below = np.cumsum(self.usable[near] * (baseline[near] - middle) / size)
+            steps.append(near.start + 1 + int(np.argmin(below)))
+            means[place:] -= size
+            baseline = baseline - size * (np.arange(len(baseline)) >= steps[-1])
+
+        window = min(int(max(_PASSING / self.length, 15)), len(means) // 2) | 1
+        slow = median_filter(means, window, mode="mirror")
+        departure = (means - slow) * (self.totals > 0)
+        own = np.abs(baseline - np.repeat(slow, counts))
+        brief = self.usable & (own > 8 * self.sd + np.repeat(self.misfit, counts) + 2 * _SMALLEST)
+        # What looks like a step on the flank of a larger disturbance is part of it.
+        nearby = maximum_filter1d(np.abs(median_filter(departure, 5)), lasting)
+        steps = [cell for cell, (place, size) in zip(steps, places, strict=True) if abs(size) > nearby[place]]
+        brief[np.clip(np.array(steps, int)[:, None] + np.arange(-1, 2), 0, len(brief) - 1)] = False
+        passing = self._stands_out(departure, robust_sd(departure[self.totals > 0]))
+        return Events(
+            np.array(steps, int),
+            np.repeat(passing, counts) | binary_dilation(brief),
+            np.where(brief, own, np.repeat(np.abs(departure), counts)),
         )
-        places.append((chunk, size))
-        means[chunk:] -= size
-        baseline = baseline - size * (np.arange(len(baseline)) >= steps[-1])
 
-    slow = median_filter(means, min(int(max(_PASSING / length, 15)), len(means) // 2) | 1, mode="mirror")
-    departure = (means - slow) * (totals > 0)
-    scatter = max(robust_sd(departure[totals > 0]), _SMALLEST / 6)
-    excess = np.abs(departure) - misfit - np.add.reduceat(sd - sd.min(), starts) / counts
-    disturbed = np.zeros(len(starts), bool)
-    for first, stop in runs(excess > 3 * scatter):
-        if (
-            excess[first:stop].max() > 8 * scatter
-        ):  # its flanks count as far as they show, up to half its length
-            flanks = slice(max(first - (stop - first) // 2 - 1, 0), stop + (stop - first) // 2 + 1)
-            disturbed[flanks] |= binary_dilation(np.abs(departure[flanks]) > 3 * scatter)
-    own = np.abs(baseline - np.repeat(slow, counts))
-    brief = usable & (own > 8 * sd + np.repeat(misfit, counts) + 2 * _SMALLEST)
-    # What looks like a step on the flank of a larger disturbance is part of it.
-    nearby = maximum_filter1d(np.abs(median_filter(departure, 5)), lasting)
-    steps = [cell for cell, (chunk, size) in zip(steps, places, strict=True) if abs(size) > nearby[chunk]]
-    brief[np.clip(np.array(steps, int)[:, None] + np.arange(-1, 2), 0, len(brief) - 1)] = False
-    return Events(
-        np.array(steps, int),
-        np.repeat(disturbed, counts) | binary_dilation(brief),
-        np.where(brief, own, np.repeat(np.abs(departure), counts)),
-    )
+    def unexplained(self, residual: Floats, spread: Spread) -> Floats:
+        """What the whole model leaves in each cell where that stands out of its `spread`, and 0 elsewhere."""
+        if self.is_too_short:
+            return np.zeros(len(residual))
+        means = self._means(residual)
+        lasting = median_filter(means, 3, mode="nearest") * (self.totals > 0)
+        return np.repeat(lasting * self._stands_out(lasting, spread(means[self.totals > 0])), self.counts)
+
+    def _means(self, values: Floats) -> Floats:
+        sums = np.add.reduceat(self.usable / self.sd**2 * values, self.starts)
+        return bridge_gaps(sums / np.maximum(self.totals, 1e-300), self.totals > 0)
+
+    def _stands_out(self, departure: Floats, scatter: float) -> Mask:
+        """The runs that depart clearly, with their flanks as far as they show, up to half their length."""
+        scatter = max(scatter, _SMALLEST / 6)
+        on_edges = self._means(self.sd - self.sd.min())
+        # The errors that the fit allows coarse cells on edges are a bound. The many edges show how large they are.
+        if (edges := self.is_coarse & (on_edges > self.sd.min())).sum() > 50:
+            shown = 4 * np.quantile(np.abs(departure[edges]) / on_edges[edges], 0.7)
+            on_edges[self.is_coarse] *= min(shown, 1.0)
+        excess, marked = np.abs(departure) - self.misfit - on_edges, np.zeros(len(departure), bool)
+        for first, stop in runs(excess > 3 * scatter):
+            if excess[first:stop].max() > 8 * scatter:
+                reach = (stop - first) // 2 + 1
+                flanks = slice(max(first - reach, 0), stop + reach)
+                marked[flanks] |= binary_dilation(np.abs(departure[flanks]) > 3 * scatter)
+        return marked
 
 
 def _find_steps(means: Floats, lasting: int, misfit: Floats) -> list[tuple[int, float]]:
@@ -90,7 +115,7 @@ def _find_steps(means: Floats, lasting: int, misfit: Floats) -> list[tuple[int, 
     change[2:-1], sudden[2:-1] = after[3:] - before[1:-2], means[3:] - means[1:-2]
     change[: lasting // 2] = change[-(lasting // 2) :] = 0
     least = np.maximum(misfit, max(_SMALLEST, 8 * robust_sd(change), 5 * noise_sd(means)))
-    agrees = np.abs(sudden - change) < 0.35 * np.abs(change)
+    agrees = (np.abs(sudden - change) < 0.35 * np.abs(change)) & (np.abs(sudden) > least)
     peaks, found = find_peaks(
         np.abs(sudden) * (agrees & (np.abs(change) > least)), height=0, distance=lasting // 2
     )

@@ -49,16 +49,16 @@ class Gauge:
         self._knots = knots[np.linspace(0, len(knots) - 1, len(knots) // 3).astype(int)]
         walk = (_WEATHER / self.span if self.is_absolute else 3e-4) * np.sqrt(cells.duration / HOUR)
         self.groups = {"gauge_zero": learned(len(self._knots) - 1, walk)}
+        # Between rests the zero could stand in for the sensor's drift, so it moves no more than they show it to.
+        self.groups["gauge_zero"].largest_sd = 3 * walk
         if self.rests.any():
             blocks, self._rest_time = layout.block[self.rests], cells.time[self.rests]
             self.rows, first = Rows(blocks, blocks), self.rests & (layout.block == blocks[0])
             self._anchor = cells.time[first].mean(keepdims=True)
             self.groups["rest"] = Parameters(np.array([10.0]), value=self.load[first].mean(keepdims=True))
             self.zero = float(reading[first].mean()) if inputs.gauge_zero is None else self.zero
-        elif (
-            not self.is_absolute
-        ):  # with nothing to check it, a learned prior would take up the wall's misfit
-            self.groups["gauge_zero"].guesses = ()
+            levels = np.bincount(self.rows.row, self.load[self.rests]) / np.bincount(self.rows.row)
+            self.groups["gauge_zero"].largest_sd += 3 * float(np.ptp(levels))
 
     def columns(self, time: Floats) -> Floats:
         """The derivatives of the zero's movement, which is counted from the first rest."""

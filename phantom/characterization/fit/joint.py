@@ -59,6 +59,8 @@ class JointFit:
                 inputs.signal.step, self._period, first.reference.has_own_clock, first.rows.count
             )
         self._iterate()
+        if self.wall and inputs.is_sensor:
+            self.wall.flag_the_unexplained()
 
     @property
     def groups(self) -> dict[str, Parameters]:
@@ -183,9 +185,15 @@ class JointFit:
         if self.wall is None:
             return False
         known, (found, changed) = self.drift.step_times, self.wall.look_for_events(self.values, lenience)
-        if len(known) == len(found) and (np.abs(known - found) < 0.3).all():
-            return changed
-        self.drift.set_steps(found)
+        if len(known) != len(found) or (np.abs(known - found) >= 0.3).any():
+            self.drift.set_steps(found)
+        else:
+            # A stretch that is far off has no weight, so the drift would never get there by itself.
+            kept = ~self.wall.disturbed
+            if not self.drift.follow(self.cells.time[kept], self.wall.unexplained(lenience, noise_sd)[kept]):
+                return changed
+            for rows, _ in self._residuals:
+                rows.forget()
         self._evaluate()
         return True
 

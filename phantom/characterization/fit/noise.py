@@ -58,6 +58,10 @@ class Rows:
         )  # false where the model has terms of its own for them
         self.repeats = 1.0  # how many neighbouring rows tell as much as one independent row
         self.shares_errors = True  # if false, every sample counts alike, whatever its row and block
+        self.forget()
+
+    def forget(self) -> None:
+        """Estimate the errors of rows and blocks anew, and trust the outlying ones again."""
         self._learned = False
         # What an outlying row or block adds to its own variance, so that none pulls harder than one at 3 SD.
         self._wild_rows, self._wild_blocks = np.zeros(self.count), np.zeros(len(self._starts))

@@ -100,7 +100,7 @@ class ReferenceEquation:
         self.bend = np.interp(self.time, pairing.signal.time, bending(self.scaled))
         self._signals: dict[tuple[str, float], Floats] = {}
         self.groups: dict[str, Parameters] = {}
-        if self.reference.has_own_clock:
+        if self.reference.offset:
             count = len(self.reference.clock.offsets) + (self.reference.skew is not None)
             self.groups[self.clock_name] = Parameters(np.full(count, 1.0), max_step=3 * self.reach)
         if not self.calibrates:
@@ -131,7 +131,7 @@ class ReferenceEquation:
 
     def clock(self, values: Values) -> PiecewiseClock:
         """The clock under these parameters. Undoing a lag moves the sensor earlier, and the clock follows."""
-        if not self.reference.has_own_clock:
+        if not self.reference.offset:
             return self._first_clock
         shifts, stretch = np.split(values[self.clock_name], [len(self._first_clock.offsets)])
         lag = self.sensor.lag(values) * self.calibrates
@@ -166,7 +166,7 @@ class ReferenceEquation:
         columns = {"line": powers[:, :2], "bend": powers[:, 2:]} | drift_columns(
             self.drift, values, rows, time, -slope
         )
-        if self.reference.has_own_clock:
+        if self.reference.offset:
             pieces = self._first_clock.columns(self.pairing.own_time, self.middle, skewed=False).T
             timing = [*pieces, (self.pairing.own_time - self.middle) / self.length][
                 : len(values[self.clock_name])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from models.checks import Floats
-from phantom.characterization.alignment.match import NoOverlap
+from phantom.characterization.alignment.match import SPARSE_ROWS, NoOverlap
 from phantom.characterization.alignment.references import Reference
 from phantom.characterization.fit.gauge import BAROMETRIC
 from phantom.characterization.fit.inputs import FitInputs
@@ -16,8 +16,6 @@ from phantom.characterization.series.timeseries import TimeSeries
 from phantom.core.errors import InputError
 from phantom.numerics.cycles import varies
 from phantom.numerics.fitting import solve_robustly
-
-SPARSE_ROWS = 100  # fewer are a table of settled readings, with no dynamics in them
 
 
 def has_dynamics(log: Log, signal: TimeSeries) -> bool:

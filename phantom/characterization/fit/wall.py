@@ -4,7 +4,7 @@ import numpy as np
 
 from models.checks import Floats
 from phantom.characterization.fit.blocks import RowLayout
-from phantom.characterization.fit.events import find_events, stands_still
+from phantom.characterization.fit.events import EventSearch, Spread, stands_still
 from phantom.characterization.fit.gauge import Gauge
 from phantom.characterization.fit.inputs import FitInputs
 from phantom.characterization.fit.noise import Rows, bending
@@ -14,7 +14,7 @@ from phantom.characterization.model.drift import DriftCurve, DriftModel
 from phantom.characterization.model.wall import WallModel, WallState
 from phantom.numerics.fitting import solve_robustly
 from phantom.numerics.penalized import NormalEquations, Parameters, Values
-from phantom.numerics.robust import noise_sd, quiet_noise_sd
+from phantom.numerics.robust import noise_sd, quiet_noise_sd, robust_sd
 from phantom.numerics.series import bridge_gaps
 
 # Of the half span. A row is taken to be no truer, or flexible terms would chase flaws that repeat in every cycle.
@@ -134,15 +134,27 @@ class WallEquation:
     def look_for_events(self, values: Values, lenience: float) -> tuple[Floats, bool]:
         """Set aside the disturbed cells. Returns the times of the steps, and whether those cells have changed much."""
         residual = self.residual + (np.append(0.0, values["set"])[self.layout.pattern] if self.model else 0.0)
-        baseline = residual / np.where(np.abs(self.slope) > 0.1, self.slope, 0.1) + self._drift
-        events = find_events(
-            self.inputs.cells, baseline, self.rows.sample_sd, self.expected, self.usable, lenience
-        )
+        events = self._search(lenience).events(self._as_reading(residual) + self._drift)
         changed = (
             np.count_nonzero(events.disturbed != self.disturbed) > 0.2 * np.count_nonzero(self.disturbed) + 3
         )
         self.disturbed, self.departure = events.disturbed, events.departure
         return np.array([self._moment_of_step(cell) for cell in events.steps]), bool(changed)
+
+    def unexplained(self, lenience: float, spread: Spread) -> Floats:
+        """By how much the sensor's scaled reading stays clearly off the model in each cell; 0 where it does not."""
+        return self._search(lenience).unexplained(self._as_reading(self.residual), spread)
+
+    def flag_the_unexplained(self) -> None:
+        """Count as disturbed whatever the finished fit could not follow."""
+        left = np.abs(self.unexplained(1.0, robust_sd))
+        self.disturbed, self.departure = self.disturbed | (left > 0), np.maximum(self.departure, left)
+
+    def _search(self, lenience: float) -> EventSearch:
+        return EventSearch(self.inputs.cells, self.rows.sample_sd, self.expected, self.usable, lenience)
+
+    def _as_reading(self, residual: Floats) -> Floats:
+        return residual / np.where(np.abs(self.slope) > 0.1, self.slope, 0.1)
 
     def _moment_of_step(self, cell: int) -> float:
         """The sample at which the sensor steps, near the start of a cell."""

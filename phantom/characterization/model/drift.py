@@ -60,6 +60,14 @@ class DriftModel:
         self.step_times = times
         self.groups["steps"] = Parameters(np.full(len(times), 5.0), value=value, turn=2, threshold=25.0)
 
+    def follow(self, time: Floats, departure: Floats) -> bool:
+        """Start the random walk anew, moved by the median `departure` around each knot. True if it moves."""
+        edges = np.searchsorted(time, (self.knots[1:] + self.knots[:-1]) / 2)
+        moves = np.array([np.median(part) if len(part) else np.nan for part in np.split(departure, edges)])
+        wander, scales = self.groups["wander"], np.sqrt(np.diff(self.knots) / self.duration)
+        wander.value = wander.value + np.diff(bridge_gaps(moves)) / scales
+        return bool(np.nansum(np.abs(moves)))
+
     def thermal_lag(self, values: Values) -> float:
         """The time constant [s] with which the sensor follows the thermometer."""
         return float(np.clip(np.exp(values["thermal_lag"][0]), 0.01, 20) * np.sqrt(self.duration))

@@ -65,7 +65,7 @@ class WallModel:
             cells.time[-1] - onset, self.shortest
         )
         self._progress = (cells.time - cells.time[0]) / cells.duration
-        self.free_clock = free_clock
+        self.free_clock, self._gauge_is_slow = free_clock, load_step > 1.5 * cells.width.min()
         speed, coarse = np.gradient(load), cells.width > cells.width.min()
         shapes = [speed, np.gradient(speed), speed**2, np.abs(speed)] if len(cells.grids) > 1 else []
         self._averaging = (
@@ -208,6 +208,8 @@ class WallModel:
         strict = max(9.0, rows / 30)
         self.groups["creep"].threshold = np.where(self.time_constants < 4 * self.shortest, strict, 9.0)
         self.groups["friction"].threshold = strict
+        # A slow gauge does lag, by up to its own step.
+        self.groups["delay"].threshold = 9.0 if self._gauge_is_slow else strict
 
     def unknown_history(self, values: Values, missing: Floats) -> Floats:
         """How far creep may be off after the load went unseen, on the size's scale."""

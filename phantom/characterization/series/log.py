@@ -187,7 +187,7 @@ def _add(series: TimeSeries, time: Floats, values: Floats, *, own_clock: bool) -
         starts = np.unique(np.searchsorted(time, np.arange(time[0], time[-1])))
         counts = np.diff(starts, append=len(time))
         time, values = np.add.reduceat(time, starts) / counts, np.add.reduceat(values, starts) / counts
-    if series.name in LOADS and (stale := repeats(values)).any():
+    if series.name in (*LOADS, *SIZES) and (stale := repeats(values)).any():
         series.repeats += int(stale.sum())
         time, values = time[~stale], values[~stale]
     glitches = find_glitches(values) if series.name in SI_UNITS else np.zeros(len(values), bool)
@@ -204,7 +204,7 @@ def _faults(file: LogFile) -> Iterable[str]:
         if series.repeats and file.timed:
             yield (
                 f"The {channel} in {file.name} is new only {1 / series.step:.3g} times a second, and is repeated in "
-                "between. Only the new readings were used."
+                "between. Only the new readings were used; a loop may be distorted if its edges are faster than that."
             )
         if (found := series.gaps) and file.timed:
             start, end = max(found, key=lambda gap: gap[1] - gap[0])

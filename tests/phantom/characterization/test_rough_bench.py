@@ -64,6 +64,29 @@ def test_one_trouble(trouble, goal, words):
 
 
 @pytest.mark.parametrize(
+    ("duration", "start", "rise", "length"),
+    [(390, 150, 1, 40), (390, 320, 4, np.inf), (390, 20, 1, 25), (1800, 1200, 30, 60), (1800, 1200, 0.5, 2)],
+    ids=["long", "slow step", "as the reference starts", "late and smooth", "late and brief"],
+)
+def test_a_disturbance_of_any_length_is_flagged_or_followed(duration, start, rise, length):
+    bench = RoughBench(drive=endless_square, duration=duration, rate=25, fine=2)
+    shape = np.clip(np.minimum(bench.time - start, start + length - bench.time) / rise, 0, 1)
+    bench.log["inductance"].values += 50e-6 * bench.SENSITIVITY * shape
+    result = bench.characterized()
+    check(bench, result, 1.2)
+    check_creep(bench, result)
+    assert 0 < np.mean(result.recording()["flags"] & 4 > 0) < 0.15
+    assert result.summary()["references"][0]["offset_s"] == pytest.approx(41.3, abs=3e-3)
+
+
+def test_a_reference_that_repeats_its_frames_shows_no_lag_of_the_sensor(tidy):
+    time, seen = tidy.reference["time"].values, tidy.reference["diameter"].values
+    result = tidy.characterized(recording(time, diameter=np.repeat(seen[::2], 2)))
+    check(tidy, result, 1.2)
+    assert not result.calibration.terms
+
+
+@pytest.mark.parametrize(
     "name",
     ["lost_spot", "dropped_frames", "two_boards", "few_holds", "passing_hand", "narrow_pulse", "staircase"],
 )
@@ -146,6 +169,14 @@ def test_a_micrometers_table_with_no_time_calibrates(weather):
     pressure = np.arange(0, 121, 20.0)
     table = recording(np.arange(7), pressure=pressure * MMHG, diameter=bench.relaxed(pressure).round(6))
     check(bench, bench.characterized(table.assign_attrs({NO_CLOCK: 1})), 3)
+
+
+def test_timed_readings_in_holds_calibrate_but_give_no_offset():
+    bench, time = RoughBench(drive=staircase, duration=420), np.arange(58.0, 415, 30)
+    result = bench.characterized(recording(time, diameter=np.interp(time, bench.time, bench.diameter).round(6)))
+    check(bench, result, 1.2)
+    assert result.summary()["references"][0]["offset_s"] is None
+    assert says(result, "no readings while the size moves")
 
 
 def separate_boards(bench, offset, skew, **shared):

@@ -196,9 +196,11 @@ class WallModel:
         # Slower creep than the fastest term may still be there, the more so the nearer it is to one that was found.
         distance = np.log(self.tried[:, None] / self.time_constants[share > 0])
         nearby = np.exp(-np.abs(distance)) @ share[share > 0]
+        # Three terms or more are a broad spectrum, which need not end where the data stop showing it.
+        broad = np.sort(np.append(share, 0.0))[-3]
         self.groups["creep"].allowance = (
             distance.max(1, initial=-np.inf if share.any() else np.inf) > 1.5
-        ) * (0.001 + 0.6 * nearby)
+        ) * (0.001 + 0.6 * np.maximum(nearby, broad))
 
     def set_thresholds(self, rows: float) -> None:
         """Terms that act only at the load's edges and turns can cancel each other, and follow any flaw there.

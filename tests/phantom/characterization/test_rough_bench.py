@@ -173,7 +173,9 @@ def test_a_micrometers_table_with_no_time_calibrates(weather):
 
 def test_timed_readings_in_holds_calibrate_but_give_no_offset():
     bench, time = RoughBench(drive=staircase, duration=420), np.arange(58.0, 415, 30)
-    result = bench.characterized(recording(time, diameter=np.interp(time, bench.time, bench.diameter).round(6)))
+    result = bench.characterized(
+        recording(time, diameter=np.interp(time, bench.time, bench.diameter).round(6))
+    )
     check(bench, result, 1.2)
     assert result.summary()["references"][0]["offset_s"] is None
     assert says(result, "no readings while the size moves")

@@ -97,7 +97,6 @@ def test_no_class_name_means_two_things():
             if isinstance(node, ast.ClassDef):
                 homes[node.name].append(module)
     assert "Phantom" in homes
-    del homes["Probe"]  # the one clash left: the ultrasound probe, and the simulated cuff's air and artery
     assert {name: modules for name, modules in homes.items() if len(modules) > 1} == {}
 
 

@@ -82,7 +82,7 @@ def read_log_file(
     name: str, blocks: Iterable[xr.Dataset], wanted: Iterable[str] | None, *, origin: float | None = None
 ) -> LogFile:
     """Clean and store the wanted channels, or all. A dated log is shifted to count from the date `origin`."""
-    store, repeated = ScratchStore(), 0
+    store, repeated = ScratchStore(), False
     file = LogFile(name, {}, TimeSeries("time", store), {}, [], [])
     for block in _read_ahead(blocks):
         if "time" not in block.coords or block["time"].dtype.kind not in "fiu":
@@ -97,7 +97,7 @@ def read_log_file(
             if not (np.diff(time, prepend=file.rows.end if file.rows.rows else time[0]) >= 0).all():
                 raise InputError(f"the time in {name} runs backward or is missing")
             file.rows.append(time, time)
-            repeated += np.count_nonzero(time[1:2000] == time[: len(time[1:2000])]) / len(time[:2000]) > 0.2
+            repeated |= bool(np.count_nonzero(np.diff(time[:2000]) == 0) > 0.2 * len(time[:2000]))
             for channel, values in channels.items():
                 series = file.series.setdefault(channel, TimeSeries(channel, store))
                 _add(series, time, values[rows], own_clock=bool(block[channel].attrs.get("own_clock")))

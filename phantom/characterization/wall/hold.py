@@ -9,6 +9,7 @@ from models.checks import Floats
 from phantom.core.results import Estimate
 from phantom.numerics.cycles import span_of
 from phantom.numerics.fitting import FoldedFit, around, clearly_better, even_folds, exponential
+from phantom.numerics.series import runs
 
 MAX_TERMS = 5
 _STILL = 0.005  # of the size's span
@@ -38,8 +39,7 @@ def fit_hold(time: Floats, load: Floats, size: Floats) -> Hold | None:
     if not far.any():
         return None
     still = np.abs(size - np.median(size[far])) < _STILL * span_of(size)
-    runs = np.flatnonzero(np.diff(still, prepend=False, append=False)).reshape(-1, 2)
-    first, last = max(runs, key=np.ptp, default=(0, 0))
+    first, last = max(runs(still), key=np.ptp, default=(0, 0))
     if last - first < 0.2 * len(time):
         return None
     sign = np.sign(np.median(load[first:last]))

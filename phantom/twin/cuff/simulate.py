@@ -26,16 +26,16 @@ _LIGHT_LOSS = 0.02  # optical depth of the blood at 100 mmHg; assumed
 _JOLT_RATE, _JOLT_WIDTH = 0.1, 0.25  # Hz, s
 
 
-class Probe(NamedTuple):
+class CuffSite(NamedTuple):
     """The air [m^3] that feels the pulse, and the usual artery under it."""
 
     air_volume: float
     artery: BabbsArtery
 
 
-ARM_CUFF = Probe(300e-6, BabbsArtery())
+ARM_CUFF = CuffSite(300e-6, BabbsArtery())
 # Kaisti et al.'s wall. The two volumes are ours, chosen to give that paper's pulses of about 6 mmHg.
-FINGER_CUSHION = Probe(3e-6, BabbsArtery(rest_volume=0.01e-6, distension=0.0453 / MMHG))
+FINGER_CUSHION = CuffSite(3e-6, BabbsArtery(rest_volume=0.01e-6, distension=0.0453 / MMHG))
 
 
 class CuffCase(NamedTuple):

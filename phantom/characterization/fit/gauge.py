@@ -48,9 +48,8 @@ class Gauge:
         self.zero, self._anchor = inputs.gauge_zero or 0.0, cells.time[:1]
         self._knots = knots[np.linspace(0, len(knots) - 1, len(knots) // 3).astype(int)]
         walk = (_WEATHER / self.span if self.is_absolute else 3e-4) * np.sqrt(cells.duration / HOUR)
-        self.groups = {"gauge_zero": learned(len(self._knots) - 1, walk)}
         # Between rests the zero could stand in for the sensor's drift, so it moves no more than they show it to.
-        self.groups["gauge_zero"].largest_sd = 3 * walk
+        self.groups = {"gauge_zero": learned(len(self._knots) - 1, walk, largest=3 * walk)}
         if self.rests.any():
             blocks, self._rest_time = layout.block[self.rests], cells.time[self.rests]
             self.rows, first = Rows(blocks, blocks), self.rests & (layout.block == blocks[0])

@@ -82,7 +82,7 @@ class WallModel:
             else Parameters(np.array([0.05]), turn=4, allowance=1e-3),
             "averaging": Parameters(np.full(4 * (len(cells.grids) > 1), 0.3)),
             "softening": learned(_SOFTENING_KNOTS - 1, 5e-4),
-            "set": learned(int(layout.pattern[-1]), 3e-4),
+            "set": learned(int(layout.pattern[-1]), 3e-4, largest=0.005),
         }
 
     def respond(self, values: Values, gauge_zero: Floats) -> WallState:
@@ -200,7 +200,7 @@ class WallModel:
         broad = np.sort(np.append(share, 0.0))[-3]
         self.groups["creep"].allowance = (
             distance.max(1, initial=-np.inf if share.any() else np.inf) > 1.5
-        ) * (0.001 + 0.6 * np.maximum(nearby, broad))
+        ) * (0.001 + np.maximum(0.6 * nearby, broad))
 
     def set_thresholds(self, rows: float) -> None:
         """Terms that act only at the load's edges and turns can cancel each other, and follow any flaw there.

@@ -31,8 +31,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # Imports and figures make many objects that all stay, so sweeps only cost, the one at exit too.
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
-        if words[0] in ("dataset", "score"):
-            from experiments.datasets.workers import allow_fork
+        if words[0] in ("characterize", "dataset", "score"):
+            from experiments.processes import allow_fork
 
             allow_fork()
     for stream in (sys.stdout, sys.stderr):

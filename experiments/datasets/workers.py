@@ -4,28 +4,18 @@ import itertools
 import multiprocessing
 import os
 import signal
-import sys
 import threading
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any, TypeVar
 
+from experiments.processes import may_fork
 from phantom.core.errors import InputError
 
 Outcome = TypeVar("Outcome")
 MAX_WORKERS = 256
 _WORKER_WAIT = 60  # s
-_may_fork = False
-
-
-def allow_fork() -> None:
-    """Let workers start as copies of this process, which spares them seconds of imports.
-
-    Only the command line calls this. A script may have started OpenCV's threads, whose locks a copy would inherit.
-    """
-    global _may_fork
-    _may_fork = sys.platform == "linux"
 
 
 def run_cases(
@@ -53,10 +43,6 @@ def run_cases(
         yield from _in_processes(task, iter(todo), count)
 
 
-def _start_method() -> str:
-    return "fork" if _may_fork and threading.active_count() == 1 else "spawn"
-
-
 def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
@@ -75,7 +61,9 @@ def _until_broken(
     task: Callable[[int], Outcome], cases: Iterator[int], count: int
 ) -> Generator[tuple[int, Outcome], None, list[int]]:
     """Yield outcomes, and return the cases that were open if the pool broke."""
-    pool = ProcessPoolExecutor(count, multiprocessing.get_context(_start_method()), _become_worker)
+    pool = ProcessPoolExecutor(
+        count, multiprocessing.get_context("fork" if may_fork() else "spawn"), _become_worker
+    )
     running: dict[Future[Outcome], int] = {}
     unsent: list[int] = []
     try:

@@ -1,6 +1,7 @@
 """The figures of a characterization."""
 
 from collections.abc import Iterable, Iterator
+from functools import partial
 from itertools import cycle
 from typing import Any, NamedTuple
 
@@ -27,7 +28,8 @@ _ABOVE: dict[str, Any] = {
     "ncols": 5,
     "borderaxespad": 0,
 }
-_MAX_DOTS = 8000
+_MAX_DOTS = 3000
+_new_figure = partial(new_figure, fixed_margins=True)
 
 
 class Plot(NamedTuple):
@@ -76,7 +78,7 @@ def _draw_series(
 
 def _traces(found: Findings) -> Plot:
     channels = [channel for channel in (found.log.load, found.log.sensor, found.size) if channel]
-    figure, panels = new_figure(len(channels), height=0.6 + 1.6 * len(channels), sharex=True)
+    figure, panels = _new_figure(len(channels), height=0.6 + 1.6 * len(channels), sharex=True)
     for axes, channel in zip(panels, channels, strict=True):
         _draw_series(axes, channel, color=BLUE if channel is found.size else GREY)
     spans = [
@@ -98,7 +100,7 @@ def _close_up(found: Findings) -> Plot | None:
     series = series_to_compare(found)
     start, end = _busiest_stretch(found.cycles, series.values())
     heights = [1] * bool(found.log.load) + [2.2] + [1.2] * bool(series and found.sensing)
-    figure, panels = new_figure(
+    figure, panels = _new_figure(
         len(heights), height=1 + 1.1 * sum(heights), sharex=True, height_ratios=heights
     )
     sizes, name = panels[bool(found.log.load)], (found.log.sensor or found.size).name
@@ -141,7 +143,7 @@ def _calibration(found: Findings) -> Plot | None:
     if not (sensing and sensing.calibration and sensing.paper):
         return None
     stored, scale = sensing.calibration, shown_scale(sensing.sensor.name)
-    figure, (left, right) = new_figure(1, 2, height=3.6)
+    figure, (left, right) = _new_figure(1, 2, height=3.6)
     time, reading, size, error = _few(
         sensing.paper.time, sensing.paper.reading, sensing.paper.size, sensing.paper.error
     )
@@ -179,7 +181,7 @@ def _loop(found: Findings) -> Plot | None:
     if mechanics is None or found.log.load is None or not len(mechanics.time):
         return None
     scale = shown_scale(found.log.load.name)
-    figure, panels = new_figure(1, 2 if mechanics.hold or mechanics.residual is not None else 1, height=3.6)
+    figure, panels = _new_figure(1, 2 if mechanics.hold or mechanics.residual is not None else 1, height=3.6)
     load, size = _few(mechanics.load, mechanics.size)
     dots: dict[str, Any] = DOTS | ({"markersize": 8, "alpha": 1} if len(load) < 100 else {})
     panels[0].plot(load * scale, size * 1e3, color=GREY, label="measured", **dots)
@@ -213,7 +215,7 @@ def _drift(found: Findings) -> Plot | None:
         return None
     drift, name, air = found.sensing.drift, found.sensing.sensor.name, found.log.temperature
     per, unit = (3600, "h") if np.ptp(drift.curve.time) > 7200 else (1, "s")
-    figure, panels = new_figure(
+    figure, panels = _new_figure(
         1 + bool(air), height=3 + 1.2 * bool(air), sharex=True, height_ratios=[2.4, 1][: 1 + bool(air)]
     )
     for (label, (time, seen)), colour in zip(drift.seen.items(), cycle([GREEN, GREY, ORANGE, PURPLE])):
@@ -242,7 +244,7 @@ def _agreement(found: Findings) -> Plot | None:
         return None
     columns = min(len(pairs), 3)
     rows = -(-len(pairs) // columns)
-    figure, panels = new_figure(rows, columns, height=3.0 * rows)
+    figure, panels = _new_figure(rows, columns, height=3.0 * rows)
     for axes, pair in zip(panels, pairs, strict=False):
         draw_agreement(axes, pair.a * 1e3, pair.b * 1e3, magnify=1e3)
         axes.set(xlabel="mean [mm]", ylabel=f"{pair.second} − {pair.first} [µm]")
@@ -254,7 +256,7 @@ def _agreement(found: Findings) -> Plot | None:
 def _solenoid(found: Findings) -> Plot | None:
     if not (found.phantom and found.log.sensor and found.rest_inductance is not None):
         return None
-    figure, (axes,) = new_figure(height=2.8)
+    figure, (axes,) = _new_figure(height=2.8)
     start = found.cycles.starts[0] - 1 if len(found.cycles.starts) else found.log.sensor.start
     time, inductance, _ = found.log.sensor.thinned(
         200_000, start, start + 5 * (found.cycles.period or np.inf)
@@ -273,7 +275,7 @@ def _solenoid(found: Findings) -> Plot | None:
 def _wall(found: Findings) -> Plot | None:
     if not (found.wall and len(found.wall.curve_pressures)):
         return None
-    figure, panels = new_figure(1, 2, height=3.2)
+    figure, panels = _new_figure(1, 2, height=3.2)
     pressure = found.wall.curve_pressures * shown_scale("pressure")
     curves = (
         ("compliance", "compliance [µm/mmHg]", 1e6 / shown_scale("pressure")),
@@ -293,7 +295,7 @@ def _model(found: Findings) -> Plot | None:
     wall, mechanics = found.wall, found.mechanics
     if not (wall and mechanics and mechanics.relaxed and found.phantom and wall.predicted_trace is not None):
         return None
-    figure, (left, right) = new_figure(1, 2, height=3.4)
+    figure, (left, right) = _new_figure(1, 2, height=3.4)
     grid = np.linspace(max(np.nanmin(mechanics.load), 0), np.nanmax(mechanics.load), 100)
     outer = found.phantom.relaxed_diameter(grid)
     predicted = found.phantom.lumen(outer) if found.surface == "lumen" else outer

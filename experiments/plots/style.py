@@ -25,10 +25,16 @@ COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY)
 
 
 def new_figure(
-    rows: int = 1, columns: int = 1, *, height: float = 3.2, **options: Any
+    rows: int = 1, columns: int = 1, *, height: float = 3.2, fixed_margins: bool = False, **options: Any
 ) -> tuple[Figure, list[Axes]]:
-    """A page-wide figure and its axes, row by row. It needs no screen and leaves pyplot alone."""
-    figure = Figure(figsize=(9, height), layout="constrained")
+    """A page-wide figure and its axes, row by row. It needs no screen and leaves pyplot alone.
+
+    `fixed_margins` leave room for numbers, labels and one row of legend, and halve the time to draw.
+    """
+    figure = Figure(figsize=(9, height), layout=None if fixed_margins else "constrained")
+    if fixed_margins:
+        between = 0.15 if options.get("sharex") else 0.3
+        figure.subplots_adjust(0.11, 0.52 / height, 0.98, 1 - 0.3 / height, 0.14 * columns, between * 1.4)
     axes = list(figure.subplots(rows, columns, squeeze=False, **options).flat)
     for panel in axes:
         panel.set_prop_cycle(color=COLOURS)

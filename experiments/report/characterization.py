@@ -2,16 +2,19 @@
 
 import base64
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from experiments.plots.characterization import plots
+from experiments.plots.characterization import Plot, plots
 from experiments.plots.style import save_figure
+from experiments.processes import meanwhile
 from experiments.report.pages import render
 from experiments.report.tables import key_figures, tables
 from experiments.report.time_plot import time_plot
 from experiments.report.verdict import methods, verdict
+from phantom.characterization.findings import Findings
 from phantom.characterization.result import Characterization
 from phantom.core.files import PathLike, whole_folder
 from phantom.core.notices import Severity, worst_first
@@ -39,38 +42,47 @@ def write_report(result: Characterization, folder: PathLike) -> Path:
     >>> write_report(characterize("log.csv", "diameter.csv"), "result")  # doctest: +SKIP
     """
     found, summary = result.findings, result.summary()
-    with whole_folder(folder, inputs=found.protected) as scratch, ThreadPoolExecutor(1) as beside:
+    drawn = list(plots(found))
+
+    with whole_folder(folder, inputs=found.protected) as scratch:
+
+        def save_figures(suffix: str) -> None:
+            for plot in drawn:
+                save_figure(plot.figure, scratch / "figures" / f"{plot.name}.{suffix}")
+
         # A long run's files are mostly the work of NumPy and the disk, which can go on while the figures are drawn.
-        saved = beside.submit(result.save, scratch)
-        figures: dict[str, dict[str, Any]] = {}
-        for plot in plots(found):
-            picture = scratch / "figures" / f"{plot.name}.png"
-            save_figure(plot.figure, picture)
-            plot.figure.set_layout_engine(None)
-            save_figure(plot.figure, picture.with_suffix(".pdf"))
-            figures[plot.name] = {
-                "png": base64.b64encode(picture.read_bytes()).decode(),
-                "caption": plot.caption,
-            }
-        notices, scripts = worst_first(summary["warnings"]), _scripts()
-        taken = sum(map(len, scripts)) + sum(len(each["png"]) for each in figures.values())
-        zoomable = time_plot(found, MAX_BYTES - taken)
-        page = render(
-            "characterization.html",
-            summary=summary,
-            verdict=verdict(found, summary),
-            key_figures=key_figures(found, summary),
-            warnings=[each for each in notices if each.severity > Severity.ROUTINE],
-            notes=[each for each in notices if each.severity == Severity.ROUTINE],
-            methods=methods(found, summary),
-            tables=tables(found, summary),
-            figures=figures,
-            time_plot=zoomable,
-            scripts=scripts,
-        )
-        (scratch / "report.html").write_text(page, encoding="utf-8", errors="replace")
+        with ThreadPoolExecutor(1) as beside, meanwhile(partial(save_figures, "pdf")):
+            saved = beside.submit(result.save, scratch)
+            save_figures("png")
+            page = _page(found, summary, drawn, scratch / "figures")
+            (scratch / "report.html").write_text(page, encoding="utf-8", errors="replace")
         saved.result()
     return Path(folder) / "report.html"
+
+
+def _page(found: Findings, summary: dict[str, Any], drawn: list[Plot], pictures: Path) -> str:
+    figures = {
+        plot.name: {
+            "png": base64.b64encode((pictures / f"{plot.name}.png").read_bytes()).decode(),
+            "caption": plot.caption,
+        }
+        for plot in drawn
+    }
+    notices, scripts = worst_first(summary["warnings"]), _scripts()
+    taken = sum(map(len, scripts)) + sum(len(each["png"]) for each in figures.values())
+    return render(
+        "characterization.html",
+        summary=summary,
+        verdict=verdict(found, summary),
+        key_figures=key_figures(found, summary),
+        warnings=[each for each in notices if each.severity > Severity.ROUTINE],
+        notes=[each for each in notices if each.severity == Severity.ROUTINE],
+        methods=methods(found, summary),
+        tables=tables(found, summary),
+        figures=figures,
+        time_plot=time_plot(found, MAX_BYTES - taken),
+        scripts=scripts,
+    )
 
 
 def _scripts() -> list[str]:

@@ -24,7 +24,9 @@ def random_walk(time: Floats, knots: Floats) -> Floats:
 
 def learned(count: int, guess: float, largest: float = np.inf) -> Parameters:
     """Parameters with one prior SD, which the data choose up to `largest`."""
-    return Parameters(sd=np.full(count, guess), guesses=[np.full(count, guess)] if count else [], largest_sd=largest)
+    return Parameters(
+        sd=np.full(count, guess), guesses=[np.full(count, guess)] if count else [], largest_sd=largest
+    )
 
 
 class DriftModel:

@@ -3,7 +3,6 @@
 import numpy as np
 from scipy.signal import correlate, find_peaks
 
-from models.checks import Floats
 from phantom.measure.pulse.beats.defects import screen, touches
 from phantom.measure.pulse.beats.train import Train, among_beats, is_steady, likeness, usual_peak
 from phantom.measure.pulse.trace import Trace
@@ -36,8 +35,7 @@ def find_bursts(signal: Trace, band: tuple[float, float]) -> Train:
 
 def _period(envelope: Trace) -> float:
     """The shortest lag at which the envelope repeats nearly as well as at any."""
-    values: Floats = np.nan_to_num(envelope.values)
-    values = np.minimum(values, np.quantile(values, 0.9))
+    values = np.minimum(envelope.filled, np.quantile(envelope.filled, 0.9))
     values = values - values.mean()
     repeats = correlate(values, values, method="fft")[len(values) - 1 :][: envelope.samples(_PERIODS[1])]
     lags = find_peaks(repeats, height=0)[0]
@@ -46,7 +44,7 @@ def _period(envelope: Trace) -> float:
 
 
 def _spaced_peaks(trace: Trace, period: float) -> Indices:
-    peaks = find_peaks(np.nan_to_num(trace.values), distance=trace.samples(0.65 * period))[0]
+    peaks = find_peaks(trace.filled, distance=trace.samples(0.65 * period))[0]
     return peaks[trace.values[peaks] > 0.3 * usual_peak(trace, trace.time_at(peaks))]
 
 
@@ -55,4 +53,4 @@ def _match(wave: Trace, tops: Indices) -> Trace:
     reach = wave.samples(_COMPLEX[-1])
     rows = wave.around(wave.time_at(tops[:: len(tops) // 500 + 1]), np.arange(-reach, reach + 1) / wave.rate)
     template = np.median(np.nan_to_num(rows), axis=0)
-    return wave.holding(correlate(np.nan_to_num(wave.values), template, mode="same") + 0 * wave.values)
+    return wave.holding(correlate(wave.filled, template, mode="same") + 0 * wave.values)

@@ -22,6 +22,7 @@ from phantom.measure.pulse.beats.train import (
     without_strays,
 )
 from phantom.measure.pulse.trace import Trace
+from phantom.numerics.filters import low_pass
 from phantom.numerics.series import Indices, Mask, bridge_gaps
 
 _QRS_BAND, _SHARP_BAND = (7.0, 22.0), (18.0, 40.0)  # Hz; only a narrow complex has much in the second
@@ -39,44 +40,47 @@ def find_r_peaks(ecg: Trace, *, keep_polarity: bool = False) -> Train:
     screened, defects = screen(ecg)
     screened = bridge_clipping(screened, defects, troughs=True)
     despiked = _without_pacing_spikes(screened)
-    train = _detect(despiked, False if keep_polarity else None)
-    periodic = _periodic_windows(screened)
+    coarse = _coarse(despiked)
+    train = _detect(despiked, coarse, False if keep_polarity else None)
+    periodic = _periodic_windows(coarse if despiked is screened else _coarse(screened))
     fast_parts = [part for part in steady_parts(periodic) if part.period < _FASTEST_HUMAN]
     for part in fast_parts:
         factor = _SLOWED_PERIOD / part.period
         piece = screened.between(part.start - 6, part.stop + 6).slowed(factor)
         decides = part.stop - part.start > 0.5 * (ecg.end - ecg.start) and not keep_polarity
-        fast = _detect(piece, None if decides else train.inverted)
+        fast = _detect(piece, _coarse(piece), None if decides else train.inverted)
         if fast.inverted != train.inverted:
-            train = _detect(despiked, fast.inverted)
+            train = _detect(despiked, coarse, fast.inverted)
         train = train.overlaid(fast.slowed(1 / factor, ("onset",)), part)
     if despiked is not screened and not fast_parts:
-        periodic = _periodic_windows(despiked)
+        periodic = _periodic_windows(coarse)
     clipped = touches(defects, ("clipped",), train.time - _HALF_COMPLEX, train.time + _HALF_COMPLEX)
     return replace(
         train, marks=train.marks | {"clipped": clipped.astype(float)}, defects=defects, periodic=periodic
     )
 
 
-def _periodic_windows(ecg: Trace) -> list[Periodic]:
+def _coarse(ecg: Trace) -> Trace:
+    """The ECG at 120 to 240 Hz, which is enough to find complexes, though not to time them."""
+    return (ecg.smooth(48.0, order=4).thinned(120.0) if ecg.rate > 239.9 else ecg).near_rate(120.0)
+
+
+def _periodic_windows(coarse: Trace) -> list[Periodic]:
     """Where the size of the slope repeats. Complexes rule that, and T or flutter waves do not."""
-    smooth = ecg.smooth(30.0, order=4)  # rectified hum would alias to a fast period
-    stride = max(int(ecg.rate / 120), 1)
-    slope = replace(smooth, values=smooth.values[::stride], rate=ecg.rate / stride).near_rate(120.0).slope()
+    slope = coarse.smooth(30.0, order=4).slope()  # rectified hum would alias to a fast period
     return periodic_windows(slope.holding(np.abs(slope.values)))
 
 
-def _detect(ecg: Trace, inverted: bool | None) -> Train:
+def _detect(ecg: Trace, coarse: Trace, inverted: bool | None) -> Train:
     """The beats of a heart of human speed. With `inverted` None, the complexes decide which way is up."""
     trace = ecg.near_rate(240.0)
-    envelope, sharp = _envelope(trace.band(*_QRS_BAND)), _envelope(trace.band(*_SHARP_BAND, order=3))
+    envelope, sharp = _envelope(coarse.band(*_QRS_BAND)), _envelope(coarse.band(*_SHARP_BAND, order=3))
     wave = trace.band(1.0, 30.0)
     plain = _complexes(envelope, sharp, trace)
     small = _small_complexes(envelope, sharp, wave, plain)
     centres = np.union1d(plain, small)
-    reach = wave.samples(_HALF_COMPLEX)
-    tops = wave.highest(centres - reach, centres + reach)
-    bottoms = wave.lowest(centres - reach, centres + reach)
+    spans = wave.index_at(envelope.vertex(centres)) + wave.samples(_HALF_COMPLEX) * np.array([[-1], [1]])
+    tops, bottoms = wave.highest(*spans), wave.lowest(*spans)
     up, down = wave.values[tops], -wave.values[bottoms]
     if inverted is None:
         inverted = bool(len(centres) and np.median(down) > 1.5 * np.median(up))
@@ -92,7 +96,7 @@ def _detect(ecg: Trace, inverted: bool | None) -> Train:
     kept = among_beats(contrast, 3.3) | (
         among_beats(quality, 0.9) & among_beats(contrast, 1.5) & is_steady(time)
     )
-    kept &= envelope.values[centres] > 1e-4 * np.nanmax(np.abs(wave.values), initial=0)  # not rounding error
+    kept &= envelope.values[centres] > 1e-4 * np.max(wave.filled)  # not rounding error
     kept &= np.isfinite(wave.at(time - 0.02) + wave.at(time + 0.02))
     kept = without_strays(kept, quality)
     kept[kept] = ~_intruders(time[kept], quality[kept], contrast[kept] > _CLEAR)
@@ -114,11 +118,12 @@ def _without_pacing_spikes(ecg: Trace) -> Trace:
     if ecg.rate < 200 or np.isnan(ecg.values).all():  # more slowly sampled, an R wave is such a spike
         return ecg
     values = bridge_gaps(ecg.values)
-    middle = median_filter(values, 2 * half + 1, mode="nearest")
-    excess = np.abs(values - middle)
-    spikes = find_peaks(excess, height=10 * excess.mean(), distance=2 * half)[0]
+    bend = np.abs(np.correlate(values, np.bincount([0, half, 2 * half], [-1, 2, -1]), "same"))
+    spikes = find_peaks(bend[half:-half], height=6 * bend.mean(), distance=4 * half)[0] + half
     near = np.clip(spikes[:, None] + np.arange(-reach, reach + 1), 0, len(values) - 1)
-    spiked = near[excess[spikes] > np.ptp(middle[near], axis=1), reach - 3 * half : reach + 3 * half + 1]
+    middle = median_filter(values[near].ravel(), 2 * half + 1).reshape(near.shape)[:, half:-half]
+    excess = np.abs(values[spikes] - middle[:, reach - half])
+    spiked = near[excess > np.ptp(middle, axis=1), reach - 3 * half : reach + 3 * half + 1]
     if not len(spiked):
         return ecg
     known = np.ones(len(values), bool)
@@ -128,7 +133,7 @@ def _without_pacing_spikes(ecg: Trace) -> Trace:
 
 def _complexes(envelope: Trace, sharp: Trace, ecg: Trace) -> Indices:
     """Bursts that reach a share of their neighbours' height and are not the T or P wave of another."""
-    bursts = find_peaks(np.nan_to_num(envelope.values), distance=envelope.samples(_REFRACTORY / 2))[0]
+    bursts = find_peaks(envelope.filled, distance=envelope.samples(_REFRACTORY / 2))[0]
     bursts = bursts[envelope.values[bursts] > 0.15 * usual_peak(envelope, envelope.time_at(bursts))]
     bursts = bursts[~_t_waves(sharp, ecg, bursts)]
     heights = np.zeros(len(envelope.values))
@@ -155,7 +160,7 @@ def _t_waves(sharp: Trace, ecg: Trace, bursts: Indices) -> Mask:
         lag[shift:][blunter] = (bursts[shift:] - bursts[:-shift])[blunter] / sharp.rate
     blunt, late = lag < _LATEST_T_WAVE, (lag > 0.3) & (lag < _LATEST_T_WAVE)
     if late.any():
-        rows = np.nan_to_num(ecg.around(ecg.time_at(bursts[late]), np.arange(-0.12, 0.39, 0.01)))
+        rows = np.nan_to_num(ecg.around(sharp.time_at(bursts[late]), np.arange(-0.12, 0.39, 0.01)))
         rows = uniform_filter1d(rows, 5, axis=1)
         blunt[late] = np.ptp(detrend(rows[:, 27:]), axis=1) < 0.15 * np.ptp(rows[:, :25], axis=1)
     usual = among_beats(np.append(blunt[1:], False)[: len(blunt)][~blunt].astype(float), 0.5)
@@ -167,7 +172,7 @@ def _small_complexes(envelope: Trace, sharp: Trace, wave: Trace, found: Indices)
 
     They lie clear of the complexes `found`, stand out in the sharp band, and resemble each other.
     """
-    bursts = find_peaks(np.nan_to_num(sharp.values), distance=sharp.samples(_SHORTEST_COUPLING))[0]
+    bursts = find_peaks(sharp.filled, distance=sharp.samples(_SHORTEST_COUPLING))[0]
     fenced = np.concatenate([[-np.inf], found, [np.inf]])
     place = np.searchsorted(fenced, bursts)
     bursts = bursts[
@@ -177,8 +182,7 @@ def _small_complexes(envelope: Trace, sharp: Trace, wave: Trace, found: Indices)
     share = sharp.values[bursts] / usual_peak(sharp, sharp.time_at(bursts))
     narrow = sharp.values[bursts] > 0.4 * envelope.values[bursts]  # a P wave that is not conducted is blunter
     bursts = bursts[((share > 0.4) | (narrow & (share > 0.08))) & (_contrast(sharp, bursts) > 0.7 * _CLEAR)]
-    reach = wave.samples(0.03)
-    tops = wave.time_at(wave.highest(bursts - reach, bursts + reach))
+    tops = wave.time_at(wave.highest(*wave.index_at(sharp.time_at(bursts) + np.array([[-0.03], [0.03]]))))
     alike = likeness(wave.around(tops, _COMPLEX_LAGS))
     return bursts[among_beats(alike, GOOD_QUALITY) & (alike > 0.5) & (len(bursts) >= 3)]
 
@@ -213,7 +217,9 @@ def _overlooked(envelope: Trace, peaks: Indices, faint: Indices) -> Indices:
 
 def _contrast(envelope: Trace, centres: Indices) -> Floats:
     """Each burst's height over the quieter signal around it: about 2 for noise, and over 5 for an ECG."""
-    near = np.nan_to_num(envelope.around(envelope.time_at(centres), np.linspace(-0.5, 0.5, 41)), nan=np.inf)
+    index = centres[:, None] + np.rint(np.linspace(-0.5, 0.5, 41) * envelope.rate).astype(np.intp)
+    inside = (index >= 0) & (index < len(envelope.values))
+    near = np.fmin(np.where(inside, envelope.values.take(index, mode="clip"), np.inf), np.inf)
     return envelope.values[centres] / np.maximum(
         np.sort(near, axis=1)[:, 14], 1e-6 * envelope.values[centres]
     )
@@ -221,13 +227,14 @@ def _contrast(envelope: Trace, centres: Indices) -> Floats:
 
 def _onset_lead(trace: Trace, peaks: Floats) -> float:
     """How long before R the median complex leaves the level PR segment [s]."""
-    step, quiet = 0.001, 12
-    lags = np.arange(-0.12, 0, step)
-    rows = trace.smooth(45.0).around(peaks[:: max(len(peaks) // 500, 1)], lags)
+    step, quiet, margin = 0.001, 12, 30
+    lags = step * np.arange(-120 - margin, margin)
+    rows = trace.around(peaks[:: max(len(peaks) // 200, 1)], lags)
     rows = rows[np.isfinite(rows).all(axis=1)]
     if len(rows) < 3:
         return np.nan
+    rows = low_pass(rows.ravel(), 1 / step, 45.0).reshape(rows.shape)[:, margin:-margin]
     speed = np.abs(np.median(np.gradient(rows, axis=1), axis=0))
     moving = np.convolve(speed > 0.06 * speed.max(), np.ones(quiet))[: speed.argmax()]
     level = np.flatnonzero(moving[quiet:] == 0) + quiet
-    return -float(lags[level[-1]]) if len(level) else np.nan
+    return -float(lags[margin + level[-1]]) if len(level) else np.nan

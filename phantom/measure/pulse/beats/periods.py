@@ -12,7 +12,7 @@ from scipy import fft
 
 from models.checks import Floats
 from phantom.measure.pulse.trace import Trace
-from phantom.numerics.series import bridge_gaps, parabolic_offset
+from phantom.numerics.series import Indices, Mask, bridge_gaps, parabolic_offset
 
 SHORTEST_PERIOD, LONGEST_PERIOD = 0.08, 4.3  # s; 15 to 700 a minute, with a margin
 HUMAN_PERIODS = (0.33, 1.8)  # s; the detectors' time constants suit these
@@ -37,7 +37,7 @@ def periodic_windows(trace: Trace) -> list[Periodic]:
 
     The trace should be at 120 to 240 Hz.
     """
-    trace = trace.holding(np.nan_to_num(bridge_gaps(trace.values)))
+    trace = trace.holding(trace.holding(bridge_gaps(trace.values)).filled)
     long, short = _long_windows(trace), _short_windows(trace)
     if not (long and short):
         return long + short
@@ -60,28 +60,30 @@ class _Spectra:
         width = min(trace.samples(seconds), len(trace.values))
         spare = len(trace.values) - width
         starts = np.linspace(0, spare, int(np.ceil(2 * spare / width)) + 1).astype(np.intp)
-        self.spans = trace.time_at(starts[:, None] + [0, width]).tolist()
-        rows = sliding_window_view(trace.values, width)[starts]
+        self.spans = trace.time_at(starts[:, None] + [0, width])
+        values = (trace.values - trace.values.mean()) / max(np.ptp(trace.values), _TINY)
+        rows = sliding_window_view(values.astype(np.float32), width)[starts]
         rows -= rows.mean(axis=1, keepdims=True)
-        ramp = np.linspace(-1, 1, width)
+        ramp = np.linspace(-1, 1, width, dtype=np.float32)
         rows -= np.outer(rows @ ramp / (ramp @ ramp), ramp)
-        rows /= np.maximum(np.ptp(rows, axis=1, keepdims=True), _TINY)
         lags = min(trace.samples(longest_lag), int(0.55 * width))
         self._size = fft.next_fast_len(width + lags, real=True)
         taper = np.minimum(1, 12 * (1 - np.abs(ramp)))  # a sudden end would leak into every band
-        self._power = np.abs(fft.rfft((rows * taper).astype(np.float32), self._size)) ** 2
-        self._overlap = fft.irfft(np.abs(fft.rfft(taper, self._size)) ** 2, self._size)[:lags]
+        self._power = np.abs(fft.rfft(rows * taper, self._size)) ** 2
+        overlap = fft.irfft(np.abs(fft.rfft(taper, self._size)) ** 2, self._size)[:lags]
+        self._unbiased = overlap[0] / overlap
         self.frequency = fft.rfftfreq(self._size, 1 / trace.rate)
         self.below_hum = 1 / (1 + (self.frequency / 20) ** 12)
         # A fast wave of under a seventh of the signal's size is ripple, such as a pump's.
-        fast_power = self._power @ (self.below_hum * (self.frequency > 2.5))
+        fast_power = self._power @ (self.below_hum * (self.frequency > 2.5)).astype(np.float32)
         self.may_be_fast = fast_power > 0.02 * self._power.sum(axis=1)
 
-    def autocorrelation(self, weights: Floats, windows: list[int] | slice = slice(None)) -> Floats:
-        sums = fft.irfft(self._power[windows] * weights.astype(np.float32), self._size)[
-            :, : len(self._overlap)
-        ]
-        return sums / np.maximum(sums[:, :1], _TINY) * (self._overlap[0] / self._overlap)
+    def autocorrelation(self, weights: Floats, windows: Mask | slice = slice(None)) -> Floats:
+        sums = fft.irfft(self._power[windows] * weights.astype(np.float32), self._size)
+        return sums[:, : len(self._unbiased)] / np.maximum(sums[:, :1], _TINY) * self._unbiased
+
+    def windows(self, chosen: Mask, periods: Floats, heights: Floats) -> list[Periodic]:
+        return [Periodic(*row) for row in np.column_stack([self.spans, periods, heights])[chosen].tolist()]
 
 
 def _long_windows(trace: Trace) -> list[Periodic]:
@@ -89,19 +91,15 @@ def _long_windows(trace: Trace) -> list[Periodic]:
     f = spectra.frequency
     pulse_band = f**5 / (f**4 + 0.6**4) / (1 + f / 4) * spectra.below_hum  # plays down breathing
     slow_band = f**4 / (f**4 + 0.12**4) / (1 + (f / 1.5) ** 4)  # for slow cycles in noise
-    found = []
-    for index, curve in enumerate(spectra.autocorrelation(pulse_band)):
-        lag, height = _first_repeat(curve)
-        shortest = SHORTEST_PERIOD if spectra.may_be_fast[index] else HUMAN_PERIODS[0]
-        repeats = height >= _REPEATING and lag >= shortest * trace.rate
-        if not repeats or lag > HUMAN_PERIODS[1] * trace.rate:
-            slow_lag, slow_height = _first_repeat(spectra.autocorrelation(slow_band, [index])[0])
-            if slow_height >= _SLOWLY_REPEATING and slow_lag >= 0.6 * trace.rate:
-                lag, height, repeats = slow_lag, slow_height, True
-        if repeats:
-            start, stop = spectra.spans[index]
-            found.append(Periodic(start, stop, lag / trace.rate, height))
-    return found
+    lag, height = _first_repeats(spectra.autocorrelation(pulse_band))
+    shortest = np.where(spectra.may_be_fast, SHORTEST_PERIOD, HUMAN_PERIODS[0])
+    repeats = (height >= _REPEATING) & (lag >= shortest * trace.rate)
+    again = ~repeats | (lag > HUMAN_PERIODS[1] * trace.rate)
+    slow_lag, slow_height = np.zeros((2, len(lag)))
+    slow_lag[again], slow_height[again] = _first_repeats(spectra.autocorrelation(slow_band, again))
+    slow = (slow_height >= _SLOWLY_REPEATING) & (slow_lag >= 0.6 * trace.rate)
+    lag[slow], height[slow] = slow_lag[slow], slow_height[slow]
+    return spectra.windows(repeats | slow, lag / trace.rate, height)
 
 
 def _short_windows(trace: Trace) -> list[Periodic]:
@@ -110,32 +108,38 @@ def _short_windows(trace: Trace) -> list[Periodic]:
     f = spectra.frequency
     curves = spectra.autocorrelation(f**6 / (f**4 + 2.5**4) * spectra.below_hum)
     fast_lags = curves[:, trace.samples(SHORTEST_PERIOD) : trace.samples(_SHORT_PERIOD) + 1]
-    found = []
-    for index in np.flatnonzero(spectra.may_be_fast & (fast_lags.max(axis=1, initial=0) > 0.8)):
-        lag, height = _first_repeat(curves[index])
-        third = curves[index, max(round(3 * lag) - 1, 0) : round(3 * lag) + 2].max(initial=0)
-        if SHORTEST_PERIOD <= lag / trace.rate < _SHORT_PERIOD and height > 0.8 and third > 0.7:
-            start, stop = spectra.spans[index]
-            found.append(Periodic(start, stop, lag / trace.rate, height))
+    likely = spectra.may_be_fast & (fast_lags.max(axis=1, initial=0) > 0.8)
+    lag, height = np.zeros((2, len(curves)))
+    lag[likely], height[likely] = _first_repeats(curves[likely])
+    third = _highest_near(curves, np.arange(len(curves)), np.rint(3 * lag).astype(np.intp))
+    period = lag / trace.rate
+    fast = (period >= SHORTEST_PERIOD) & (period < _SHORT_PERIOD) & (height > 0.8) & (third > 0.7)
+    return spectra.windows(fast, period, height)
+
+
+def _first_repeats(curves: Floats) -> Floats:
+    """The lag [samples] and height of each curve's first peak, past its first zero, that is nearly the highest.
+
+    Ringing repeats too, but dies away, so the peak must come again at twice its lag. Zeros stand for no peak.
+    """
+    middle = curves[:, 1:-1]
+    crossed = np.logical_or.accumulate(middle < 0, axis=1)
+    row, lag = np.nonzero((middle > curves[:, :-2]) & (middle >= curves[:, 2:]) & crossed & (middle > 0))
+    lag += 1
+    height, best = curves[row, lag], np.zeros(len(curves), curves.dtype)
+    np.maximum.at(best, row, height)
+    dies = _highest_near(curves, row, 2 * lag) < (_NEARLY_BEST - 0.05) * best[row]
+    passed = np.flatnonzero((height == best[row]) | ((height >= _NEARLY_BEST * best[row]) & ~dies))
+    first = passed[np.unique(row[passed], return_index=True)[1]]
+    row, lag, found = row[first], lag[first], np.zeros((2, len(curves)))
+    found[:, row] = lag + parabolic_offset(*(curves[row, lag + shift] for shift in (-1, 0, 1))), height[first]
     return found
 
 
-def _first_repeat(curve: Floats) -> tuple[float, float]:
-    """The lag [samples] and height of the first peak, past the first zero, that is nearly the highest.
-
-    Ringing repeats too, but dies away, so the peak must come again at twice its lag.
-    """
-    middle = curve[1:-1]
-    peaks = np.flatnonzero((middle > curve[:-2]) & (middle >= curve[2:])) + 1
-    peaks = peaks[peaks > np.argmax(curve < 0)]
-    if not len(peaks) or curve.min() >= 0:
-        return 0.0, 0.0
-    best = curve[peaks].max()
-    for peak in peaks[curve[peaks] >= min(best, _NEARLY_BEST * best)].tolist():
-        again = curve[2 * peak - 1 : 2 * peak + 2]
-        if curve[peak] == best or len(again) < 3 or again.max() >= (_NEARLY_BEST - 0.05) * best:
-            break
-    return peak + float(parabolic_offset(*curve[peak - 1 : peak + 2].tolist())), float(curve[peak])
+def _highest_near(curves: Floats, row: Indices, lag: Indices) -> Floats:
+    """The highest value within a sample of each lag, or NaN where the curve ends too soon."""
+    inside = lag < curves.shape[1] - 1
+    return np.where(inside, curves[row[:, None], (lag * inside)[:, None] + [-1, 0, 1]].max(axis=1), np.nan)
 
 
 def steady_parts(windows: list[Periodic]) -> list[Periodic]:

@@ -211,7 +211,7 @@ def _clear_slope(trace: Trace, raw: Trace, highest: float) -> tuple[float, Trace
 def _by_cycle(trace: Trace, slope: Trace, period: float) -> Indices:
     """The steepest point near each rise of the fundamental, in which no ringing is left."""
     fundamental = trace.smooth(1.4 / period, order=4).slope()
-    rises = find_peaks(np.nan_to_num(fundamental.values), height=0, distance=slope.samples(0.5 * period))[0]
+    rises = find_peaks(fundamental.filled, height=0, distance=slope.samples(0.5 * period))[0]
     rises = rises[fundamental.values[rises] > _WEAKEST * usual_peak(fundamental, slope.time_at(rises))]
     if not len(rises):
         return rises
@@ -284,7 +284,7 @@ def _by_ampd(trace: Trace, slope: Trace) -> Indices:
 
 def _by_slope(slope: Trace) -> Indices:
     """Rises that are steep beside their neighbours and are not part of the beat before."""
-    peaks = find_peaks(np.nan_to_num(slope.values), height=0, distance=slope.samples(_REFRACTORY))[0]
+    peaks = find_peaks(slope.filled, height=0, distance=slope.samples(_REFRACTORY))[0]
     least = _WEAKEST * usual_peak(slope, slope.time_at(peaks))
     peaks, least = peaks[slope.values[peaks] > least], least[slope.values[peaks] > least]
     # Two peaks with hardly a dip between them are one slow rise.

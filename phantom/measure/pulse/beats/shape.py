@@ -5,7 +5,7 @@ from scipy.signal import find_peaks
 
 from models.checks import Floats
 from phantom.measure.pulse.beats.train import among_beats
-from phantom.measure.pulse.trace import Trace
+from phantom.measure.pulse.trace import Trace, joined_ranges
 from phantom.numerics.series import Indices, Mask
 
 TIME_MARKS = ("foot", "foot_second_derivative", "peak", "notch")
@@ -20,10 +20,11 @@ def upstroke_bounds(slope: Trace, upstrokes: Indices) -> tuple[Indices, Indices]
     resting = np.concatenate([[0], np.flatnonzero(~(slope.values > 0)), [len(slope.values) - 1]])
     after = np.clip(np.searchsorted(resting, upstrokes), 1, len(resting) - 1)
     # A slow rise in diastole is no part of the upstroke, which starts a few of its own half-widths earlier.
-    half = slope.values[upstrokes] / 2
     starts = resting[after - 1]
-    spans = zip(starts.tolist(), upstrokes.tolist(), half.tolist(), strict=True)
-    widths = np.array([np.count_nonzero(slope.values[a:b] > level) for a, b, level in spans], np.intp)
+    lengths = np.maximum(upstrokes - starts, 1)
+    index, firsts = joined_ranges(starts, lengths)
+    steep = slope.values[index] > np.repeat(slope.values[upstrokes] / 2, lengths)
+    widths = np.add.reduceat(steep, firsts, dtype=np.intp)
     return np.maximum(starts, upstrokes - 4 * widths - 1), resting[after]
 
 
@@ -74,7 +75,7 @@ def _bend_floor(bend: Trace, rise: Floats) -> float:
 
 
 def _bends(values: Floats, floor: float) -> Indices:
-    found = find_peaks(np.nan_to_num(values), height=0, prominence=floor, wlen=61, plateau_size=(1, 20))[0]
+    found = find_peaks(values, height=0, prominence=floor, wlen=61, plateau_size=(1, 20))[0]
     return np.append(found, len(values))  # a sentinel, so that every search finds something
 
 
@@ -87,13 +88,13 @@ def _notches(
     first = np.maximum(peaks + 1, feet + wave.samples(_EJECTION[0]))
     last = np.minimum(feet + wave.samples(_EJECTION[1]), following - wave.samples(0.06))
     usable = np.isfinite(foot) & (last > first)
-    bends = _bends(bend.values, floor)
+    bends = _bends(bend.filled, floor)
     slack = bend.highest(first, last)
     real = usable & (bends[np.searchsorted(bends, slack)] == slack)
     notch[real] = bend.vertex(slack[real])
     depth = 0.01 * np.nanmedian(wave.values[peaks] - wave.values[feet]) if usable.any() else np.inf
     dips, found = find_peaks(
-        -np.nan_to_num(wave.values, nan=-np.inf),
+        np.fmin(-wave.values, np.inf),
         prominence=depth,
         wlen=wave.samples(0.3),
         plateau_size=(1, 20),
@@ -115,7 +116,7 @@ def _systolic_waves(
     wave: Trace, bend: Trace, steepest: Indices, peaks: Indices, notch: Floats, floor: float
 ) -> tuple[Floats, Floats]:
     """The levels of the early and the late systolic wave: the peak is one, and a shoulder the other."""
-    crests = _bends(-bend.values, floor)
+    crests = _bends(-bend.filled, floor)
     place = np.searchsorted(crests, steepest)
     first, second = crests[place], crests[np.minimum(place + 1, len(crests) - 1)]
     found = wave.time_at(second) < notch

@@ -128,7 +128,7 @@ def blocks(trace: Trace) -> Floats:
     """The trace in rows that are each long enough to hold a beat, with zero for a gap."""
     width = min(trace.samples(_BLOCK), len(trace.values))
     count = len(trace.values) // width
-    return np.nan_to_num(trace.values[: count * width]).reshape(count, width)
+    return trace.filled[: count * width].reshape(count, width)
 
 
 def usual_peak(trace: Trace, times: Floats) -> Floats:
@@ -201,37 +201,52 @@ def running_median(values: Floats, size: int) -> Floats:
 
 def likeness(rows: Floats) -> Floats:
     """Each row's correlation with the mean of the typical rows near it, itself left out. NaN is skipped."""
-    groups = np.array_split(rows, max(len(rows) // _BEATS_A_TEMPLATE, 1))
-    return np.concatenate([_likeness(group) for group in groups]) if len(rows) else np.empty(0)
+    if not len(rows):
+        return np.empty(0)
+    # Groups of one size, which may share a row, are judged all at once.
+    count = max(len(rows) // _BEATS_A_TEMPLATE, 1)
+    size = -(-len(rows) // count)
+    groups = np.linspace(0, len(rows) - size, count).round().astype(np.intp)[:, None] + np.arange(size)
+    scores = np.empty(len(rows))
+    scores[groups] = group_likeness(rows[groups])
+    return scores
 
 
-def _likeness(rows: Floats) -> Floats:
+def group_likeness(rows: Floats) -> Floats:
+    """`likeness` within each of several groups of rows. The axes are the group, the row and the sample."""
     valid = np.isfinite(rows)
     unit = _standardized(rows, valid)
-    chosen = np.ones(len(rows), bool)
-    for _ in range(3):
-        own, counted = unit * chosen[:, None], valid & chosen[:, None]
-        others = counted.sum(axis=0) - counted
-        shared = valid & (others > 0)
-        template = (own.sum(axis=0) - own) / np.maximum(others, 1)
-        score = np.sum(_standardized(unit, shared) * _standardized(template, shared), axis=1)
-        if len(rows) < 8:
-            break
-        chosen = score >= min(np.median(score), GOOD_QUALITY)
+    size = np.einsum("gij,gij->gi", unit, unit)
+    chosen, gappy = np.ones(size.shape), ~valid.all(axis=(1, 2))
+    for _ in range(3 if rows.shape[1] >= 8 else 1):
+        total = chosen[:, None] @ unit
+        along = (unit @ total.swapaxes(1, 2))[..., 0]
+        others = np.sum(total**2, axis=2) - chosen * (
+            2 * along - size
+        )  # squared length, less the row's own part
+        score = (along - chosen * size) / np.sqrt(np.maximum(others, 1e-12))
+        if gappy.any():  # each row is then compared over the samples that it shares with the others
+            own, counted = (each[gappy] * chosen[gappy, :, None] for each in (unit, valid))
+            counts = counted.sum(axis=1, keepdims=True) - counted
+            shared = valid[gappy] & (counts > 0)
+            template = (own.sum(axis=1, keepdims=True) - own) / np.maximum(counts, 1)
+            score[gappy] = np.sum(
+                _standardized(unit[gappy], shared) * _standardized(template, shared), axis=2
+            )
+        middle = np.sort(score, axis=1)[:, score.shape[1] // 2, None]
+        chosen = 1.0 * (score >= np.minimum(middle, GOOD_QUALITY))
     return np.minimum(score, 1.0)
 
 
 def _standardized(rows: Floats, valid: Mask) -> Floats:
     """Rows of zero mean and unit length over their valid entries, and zero elsewhere."""
     if valid.all():
-        centred = rows - rows.mean(axis=1, keepdims=True)
-        return (
-            centred
-            / np.maximum(np.sqrt(np.einsum("ij,ij->i", centred, centred)), np.finfo(float).tiny)[:, None]
-        )
-    filled = np.where(valid, rows, 0.0)
-    centred = (filled - filled.sum(1, keepdims=True) / np.maximum(valid.sum(1, keepdims=True), 1)) * valid
-    return centred / np.maximum(np.linalg.norm(centred, axis=1, keepdims=True), np.finfo(float).tiny)
+        centred = rows - rows.mean(axis=-1, keepdims=True)
+    else:
+        filled = np.where(valid, rows, 0.0)
+        centred = (filled - (filled.sum(axis=-1) / np.maximum(valid.sum(axis=-1), 1))[..., None]) * valid
+    length = np.sqrt(np.einsum("...j,...j->...", centred, centred))
+    return centred / np.maximum(length, np.finfo(float).tiny)[..., None]
 
 
 def among_beats(score: Floats, threshold: float) -> Mask:

@@ -6,6 +6,8 @@ from typing import Any
 
 from typer.core import TyperCommand, TyperGroup
 
+from experiments.cli.hints import options_of, own_options, with_owner
+from phantom.core.errors import InputError
 from phantom.core.units import from_si, parse_quantity
 
 # A name stands for its longer forms too: `cuffless` for `cuffless-shape`.
@@ -97,7 +99,16 @@ class Group(TyperGroup):
 
 
 class Command(TyperCommand):
-    """Lists its options by subject."""
+    """Lists its options by subject, and fits the advice in its messages to them."""
+
+    def invoke(self, ctx: Any) -> Any:
+        token = own_options.set(options_of(self.get_params(ctx)))
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            raise InputError(with_owner(str(error))) from None
+        finally:
+            own_options.reset(token)
 
     def collect_usage_pieces(self, ctx: Any) -> list[str]:
         return ["[OPTIONS]", *(_argument(each) for each in self.params if each.param_type_name == "argument")]

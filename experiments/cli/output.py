@@ -9,14 +9,18 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from experiments.cli.hints import with_owner
 from phantom.core.files import to_json
 from phantom.core.layout import WIDTH, printable, summary_text, warning_lines
-from phantom.core.notices import routine
+from phantom.core.notices import reworded, routine
 
 
 def emit(summary: dict[str, Any], as_json: bool) -> None:
     """Print a command's result, as JSON or as a grouped summary."""
-    summary = {**summary, "warnings": list(summary.get("warnings", ()))}
+    summary = {
+        **summary,
+        "warnings": [reworded(each, with_owner(each)) for each in summary.get("warnings", ())],
+    }
     if as_json:
         print(to_json(summary))
         return

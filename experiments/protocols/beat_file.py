@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from phantom.core.errors import InputError
-from phantom.io.recordings.channels import has_clock
+from phantom.io.recordings.channels import error_code_warnings, has_clock
 from phantom.io.recordings.read import read_recording
 
 MAX_POINTS = 8192
@@ -34,7 +34,8 @@ def table_step(step: dict[str, Any], folder: Path) -> dict[str, Any]:
     channel = _channel(recording, column, path)
     time, values = channel["time"].to_numpy(), channel.to_numpy().astype(float)
     if len(values) < 2 or not np.isfinite(values).all():
-        raise InputError(f"{path} must hold at least two samples, and no empty ones")
+        causes = "".join(f"; {line}" for line in error_code_warnings(recording)[:1])
+        raise InputError(f"{path} must hold at least two samples, and no empty ones{causes}")
     period = (time[-1] - time[0]) * len(time) / (len(time) - 1)
     points = min(len(time), MAX_POINTS)
     beat = np.interp(np.arange(points) * period / points, time - time[0], values, period=period)

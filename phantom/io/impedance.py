@@ -8,6 +8,7 @@ from models.checks import Floats
 from models.duct import Complexes
 from phantom.core.errors import InputError
 from phantom.core.files import PathLike
+from phantom.io.recordings.channels import error_code_warnings
 from phantom.io.recordings.options import ReadOptions
 from phantom.io.recordings.read import read_table
 
@@ -32,8 +33,8 @@ def read_impedance(path: PathLike, options: ReadOptions | None = None) -> tuple[
         )
     rows = np.column_stack([column.values for column in columns])
     whole = np.isfinite(rows).all(axis=1)
-    warnings = (
-        [] if whole.all() else [f"{np.count_nonzero(~whole)} rows of {path} lack a number and are left out."]
-    )
+    warnings = error_code_warnings(table)
+    if not whole.all():
+        warnings.append(f"{np.count_nonzero(~whole)} rows of {path} lack a number and are left out.")
     frequency, real, imaginary = rows[whole][np.argsort(rows[whole, 0])].T
     return frequency, real + 1j * imaginary, warnings

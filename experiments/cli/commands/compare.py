@@ -1,13 +1,15 @@
 """`phantom compare`."""
 
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from experiments.cli.options import AsJson, quantity
 from experiments.cli.output import emit
 from experiments.cli.reading import reads_coil_logs
+from phantom.core.errors import InputError
 from phantom.core.files import check_picture
 from phantom.io.recordings.options import ReadOptions
 
@@ -29,9 +31,15 @@ def command(
 ) -> None:
     """Bland-Altman agreement of two series, B minus A."""
     from phantom.characterization.compare import compare
+    from phantom.io.recordings.read import read_recording
 
     check_picture(plot)
-    result = compare(a, b, channel=channel, offset=offset, align=align, reading=reading)
+    pair: list[Any] = [read_recording(path, replace(reading, skip_absent=True)) for path in (a, b)]
+    try:
+        reading.check_applied(each.attrs for each in pair)
+    except InputError:  # an option that suits neither file's headings is meant to override both
+        pair = [a, b]
+    result = compare(pair[0], pair[1], channel=channel, offset=offset, align=align, reading=reading)
     if plot:
         from experiments.plots.agreement import draw_agreement
         from experiments.plots.style import new_figure, plain, save_figure

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from experiments.cli.app import main
+from models.duct import Duct, input_impedance
 from tests.phantom.measure.pulse.signals import beat_times, clock, pulses
 
 COMMANDS = {
@@ -19,6 +20,8 @@ COMMANDS = {
     "validate": "validate pairs.csv",
     "cuffless": "cuffless beats.csv",
     "tensile": "tensile strip.csv",
+    "compare": "compare pulse.csv pulse.csv --channel ecg",
+    "echo": "echo tube.csv --impedance --bore 3mm",
 }
 TIMED = list(COMMANDS)[1:8]
 
@@ -30,6 +33,8 @@ def tables(tmp_path_factory):
     assert main(["simulate", "cuff", "--out", str(folder), "--rate", "50"]) == 0
     time, steps = clock(12, 100), np.linspace(1, 2, 100)
     wave = pulses(time, beat_times(12))
+    hertz = np.arange(200.0, 2000, 20)
+    load = input_impedance(hertz, Duct(1.5e-3, 1.5e-3, 0.3))
     columns = {
         "array": {"t_s": time, "ppg0": wave, "ppg1": 2 * wave},
         "pairs": {"reference_sbp": 60 * steps + 50, "sbp": 60 * steps + 50 + np.sin(99 * steps)},
@@ -37,6 +42,7 @@ def tables(tmp_path_factory):
             "arrival_time [ms]": 200 + 20 * np.sin(30 * steps),
             "sbp [mmHg]": 120 - 10 * np.sin(30 * steps),
         },
+        "tube": {"Hz": hertz, "real": load.real, "imaginary": load.imag},
         "strip": {"Stretch": steps, "Stress (kPa)": 30 * (steps - steps**-2)},
     } | {
         f"person{n}": {"t_s": time, "ppg": pulses(time, beat_times(12), dicrotic=0.05 * n)} for n in range(4)

@@ -56,7 +56,7 @@ def open_biopac(lines: list[str], chunks: Iterator[str], options: ParseOptions, 
     below = [(n, line) for n, line in below[named:] if re.search(r"\d", line)]
     if not below or not count:
         raise InputError("it is a Biopac export with no rows")
-    separator = next((mark for mark in "\t;," if mark in below[0][1]), "\t")
+    separator = next((mark for mark in "\t;, " if mark in below[0][1].strip(" ")), "\t")
     said = [line.strip(f'{separator}" ') for line in lines[top : top + 2 * count]]
     columns = [Column(name, unit) for name, unit in zip(said[::2], said[1::2], strict=True)]
     rows = [(n, trimmed(split(line, separator))) for n, line in below]

@@ -34,7 +34,10 @@ _HEAD_LINE = re.compile(r'"?(?:Interval|ChannelTitle)="?([\t,;])')
 _HEAD_LINES = re.compile(r'(^(?:"? ?[A-Za-z]+ ?=.*\n)+)', re.MULTILINE)
 _ROW = re.compile(r'^[ "]*(?:[-+.,]?\d|NaN)', re.MULTILINE)
 _COMMENT = re.compile(r"#(?:\*|\d+)(?: .*)?$", re.MULTILINE)
-_DATE = re.compile(r"\d{1,4}([-/.])\w{1,3}\1\d{1,4}")
+# Dates follow the computer's locale: 3/15/2023, 2023. 03. 15., or Wednesday, March 15, 2023.
+_DATE = re.compile(
+    r"\d{1,4}([-/.]) ?\w{1,4}\1 ?\d{1,4}\.?|(?=.*[^\W\d_]).*\d\D+\d{4}|\d{4}(?:[^\W\d]\d\d?){2}\w"
+)
 _SAMPLE_ROWS = 30  # from which a block's columns are told
 _EXCEL_EPOCH = "1899-12-30"
 
@@ -117,12 +120,16 @@ class _BlockReader:
         options = options._replace(decimal=options.decimal or ("," if comma else "."), keep_text=True)
         self._decimal = options.decimal or "."
         self._rows = RowReader(layout, [*own, Column("comment", kind="text")], options, notes)
+        self._spare_cells = re.compile(
+            rf"(?m)^((?:[^\n{separator}]*{separator}){{{width}}}){separator}+(?=#)"
+        )
         self._time = EvenTime(self.interval, wraps_daily=self.time_format == "TimeOfDay")
 
     def __call__(self, text: str) -> tuple[Block, np.ndarray]:
         """The columns, with time as the block counts it, and each row's comment."""
         if "#" in text:
             text = _COMMENT.sub(self._as_one_cell, text)
+            text = self._spare_cells.sub(r"\1", text) if f"{self.separator * 2}#" in text else text
         *block, comments = self._rows(clock_times_as_seconds(text, self.separator, self._decimal))
         if self._timed:
             block[self.time_index] = self._time.from_column(block[self.time_index])

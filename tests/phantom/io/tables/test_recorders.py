@@ -59,6 +59,9 @@ LABCHART = {
     "no time": labchart(""),
     "time and date": labchart("{t:.7g}\t3/15/2023\t", DateFormat="M/d/yyyy"),
     "date and time": labchart("15.03.2023\t{t:.7g}\t"),
+    "a Hungarian date": labchart("{t:.7g}\t2023. 03. 15.\t"),
+    "a date in words": labchart("{t:.7g}\tWednesday, March 15, 2023\t"),
+    "a Japanese date": labchart("{t:.7g}\t2023年3月15日\t"),
     "date alone": labchart("3/15/2023\t"),
     "minutes and seconds": labchart("{m}:{s:05.2f}\t"),
     "milliseconds": labchart("{ms:.0f}\t", Interval="10 ms"),
@@ -200,6 +203,7 @@ BIOPAC = {
     "hours": biopac("hrs", 1 / 3600),
     "an unknown word for the unit": biopac("Zeit", 1e3),
     "quoted": re.sub(r"[^\t\n]+", r'"\g<0>"', biopac()).replace("\t\n", '\t""\n'),
+    "spaces": biopac("min", 1 / 60).replace("\t", " "),
     "no counts": biopac("sec", 1, counts=""),
     "decimal commas": biopac("sec", 1).replace(".", ","),
     "Student Lab": biopac(
@@ -259,3 +263,9 @@ def test_biopac_acq(tmp_path):
     assert events_of(recording) == [(0.25, "pump on")]
     for kept in (20, 2100, 2700):
         assert "damaged" in refusal(tmp_path, acq()[:kept])
+
+
+def test_a_labchart_comment_behind_a_spare_cell_is_kept(tmp_path):
+    recording = read(tmp_path, labchart(cells=[row + "\t" for row in CELLS], comments={7: "\t#* go "}))
+    assert_signals(recording)
+    assert recording.attrs["events"] == "0.070000 s: go"

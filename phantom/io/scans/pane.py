@@ -45,7 +45,7 @@ def find_pane(picture: NDArray) -> Box:
     parts = within & (width > 0.6 * width[main]) | beside
     first, last = int(left[parts].min()), int((left + width)[parts].max()) - 1
     if margin > 128:
-        return Box(first, int(top[parts].min()), last, int((top + height)[parts].max()) - 1)
+        return _within_frame(grey, Box(first, int(top[parts].min()), last, int((top + height)[parts].max()) - 1))
     # Against black, a pane's own dark parts look like margin. Only a pane with margins at its sides is believed.
     sides = np.hstack([grey[:, :first], grey[:, last + 1 :]])
     if sides.shape[1] < 0.04 * columns or np.mean(abs(sides - margin) <= _PLAIN / 2) < 0.5:
@@ -60,6 +60,19 @@ def find_pane(picture: NDArray) -> Box:
     ]
     upper, lower = min([upper, *thin]), max([lower, *thin])
     return Box(first, max(upper - 3, 0), last, min(lower + 3, rows - 1))
+
+
+def _within_frame(grey: NDArray, box: Box) -> Box:
+    """The box less a plot's frame and the margin that blurs into it, which would pass for echoes."""
+    pane = box.cut(grey)
+    if min(pane.shape) < 4 * _STROKE:
+        return box
+    cuts = []
+    for lines in (pane.T, pane, pane.T[::-1], pane[::-1]):
+        steps = abs(np.median(np.diff(lines[: 2 * _STROKE], axis=0), axis=1))
+        sudden = steps[: _STROKE - 2] > _PLAIN + 2 * steps[_STROKE - 2 :].max()
+        cuts.append(int(np.flatnonzero(sudden).max(initial=-1)) + 1)
+    return Box(box.left + cuts[0], box.top + cuts[1], box.right - cuts[2], box.bottom - cuts[3])
 
 
 def _ends_with_pane(row: NDArray, first: int, last: int, margin: float) -> bool:

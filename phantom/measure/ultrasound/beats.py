@@ -42,13 +42,14 @@ def find_beats(time: Floats, diameter: Floats, resolution: float) -> xr.Dataset:
 
 
 def heart_rate(beats: xr.Dataset) -> float | None:
-    """Beats a second, or None where no beat is known to follow another."""
+    """Beats a second, or None where the beats do not follow each other evenly."""
     intervals = beats.interval.values[np.isfinite(beats.interval.values)]
     if not len(intervals):
         return None
     usual = np.percentile(intervals, 50, method="lower")
     # A jolt or a missed beat spoils an interval.
-    return 1 / float(intervals[abs(intervals / usual - 1) < 0.35].mean())
+    even = abs(intervals / usual - 1) < 0.35
+    return 1 / float(intervals[even].mean()) if even.mean() > 0.6 else None
 
 
 def _extremes(pulse: Floats, rate: float, least: float) -> tuple[Indices, Indices]:

@@ -57,7 +57,7 @@ class ScanMeasurement(Result):
         elif not count:
             warnings.append("No whole beat was found, so the distension and the heart rate are unknown.")
         elif rate is None:
-            warnings.append("No two beats in a row were found, so the heart rate is unknown.")
+            warnings.append("The beats found do not follow each other evenly, so the heart rate is unknown.")
         sizes = ("diastolic", "systolic", "distension")
         medians = {f"{name}_mm": float(np.median(beats[name])) * 1e3 if count else None for name in sizes}
         along_vessel = {
@@ -232,6 +232,11 @@ def _doubts(scan: Scan, walls: Walls) -> list[str]:
         notes.append(
             "A clearer gap elsewhere could not be followed, which lowers the quality; check the picture."
         )
+    if walls.one_sided:
+        notes.append(
+            "One wall stands still while the other moves, which lowers the quality. Unless the vessel rests on "
+            "something, that echo is a reverberation; check the picture, and give --walls if it is."
+        )
     if walls.still and not scan.still:
         notes.append("The gap that was measured hardly changes, so only its darkness marks it as a lumen.")
     if walls.point == "edge":
@@ -241,6 +246,7 @@ def _doubts(scan: Scan, walls: Walls) -> list[str]:
         )
     if scan.rf is not None and not walls.used_phase:
         notes.append(
-            routine("The phase of the echoes does not follow the walls, so only their envelope was used.")
+            "The phase of the echoes does not follow the walls, as when two echoes overlap. Only their envelope "
+            "was used, so the distension may be off by a wavelength."
         )
     return notes

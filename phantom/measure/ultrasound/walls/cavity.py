@@ -8,12 +8,14 @@ import numpy as np
 
 from models.checks import Floats
 from phantom.numerics.pictures import Image, blur
+from phantom.numerics.robust import robust_sd
 from phantom.numerics.series import Mask, runs
 
 _CORE = 20  # rows that stay dark throughout, at least
 _BEHIND = 9  # rows of wall that are looked at
 _FASTEST = 4  # rows a column
 _MOST_CAVITIES = 2
+_MOST_SWING = 1.1  # of the faint wall, against the clear one's
 
 
 def without_fixed_echoes(picture: Image) -> Image:
@@ -33,7 +35,7 @@ def cavity_borders(picture: Image) -> list[tuple[Floats, Floats]]:
     level = np.percentile(smooth, 90, axis=1)
     black = float(np.percentile(level, 10))
     calm = np.flatnonzero(level <= np.percentile(level, 25))
-    noise = float(smooth[calm].std()) + 0.004 * float(np.ptp(smooth)) + 1e-6
+    noise = robust_sd(smooth[calm].ravel()) + 0.004 * float(np.ptp(smooth)) + 1e-6
     bands = [(start, stop) for start, stop in runs(level < black + 2.5 * noise) if stop - start >= _CORE]
     borders = []
     for start, stop in sorted(bands, key=lambda band: band[0] - band[1])[:_MOST_CAVITIES]:
@@ -74,10 +76,12 @@ def too_deep(near: Floats, far: Floats) -> Mask:
 
 def _mirrored(clear: Floats, faint: Floats) -> Floats:
     """The faint wall as a straight-line function of the clear one. Stretches that lie too deep count little."""
-    terms, weights = np.column_stack([np.ones(len(clear)), clear - clear.mean()]), np.ones(len(clear))
+    weights = np.ones(len(clear))
     for _ in range(8):
-        fitted = terms @ np.linalg.lstsq(terms * weights[:, None], faint * weights)[0]
-        weights = 1 / np.hypot(1, np.maximum(faint - fitted, 0) / 8)
+        moves = clear - np.average(clear, weights=weights)
+        slope = np.clip((weights * moves) @ faint / (weights @ moves**2 + 1e-9), -_MOST_SWING, _MOST_SWING)
+        fitted = np.average(faint, weights=weights) + slope * moves
+        weights = 1 / (1 + (np.maximum(faint - fitted, 0) / 8) ** 2)
     return fitted
 
 

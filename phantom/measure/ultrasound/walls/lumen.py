@@ -18,7 +18,7 @@ from phantom.measure.ultrasound.walls.motion import (
     periodicity,
     phase_travel,
     swing_in_opposition,
-    widens_fast,
+    upstroke,
 )
 from phantom.numerics.pictures import Image, blur
 
@@ -79,7 +79,7 @@ def find_lumens(picture: Image, time_step: float | None, clues: Clues) -> list[L
             near, far, scores = np.vstack([near, top]), np.vstack([far, bottom]), np.pad(scores, (0, 1))
             scores[-1, -1] = score
     tops, bottoms = (np.median(paths, axis=1) * rows / size[1] for paths in (near, far))
-    scores[tops < clues.face] *= 0.05
+    scores[tops < clues.face] *= 0.05 if clues.rf is None or clues.walls else 0
     if clues.walls is not None:
         miss = np.add.outer((tops - clues.walls[0]) ** 2, (bottoms - clues.walls[1]) ** 2)
         scores *= np.exp(-miss / (0.1 * (clues.walls[1] - clues.walls[0]) + 1) ** 2)
@@ -94,8 +94,8 @@ def find_lumens(picture: Image, time_step: float | None, clues: Clues) -> list[L
         up, down = (phase_travel(clues.rf, paths, clues.channels) for paths in (upper, lower))
         scores *= motion_weights(up, down, time_step, scores, 0.2)
         for i, j in np.argwhere(scores > 0.05 * scores.max()):
-            if widens_fast(down[j] - up[i]):
-                scores[i, j] *= 1 + 4 * periodicity(down[j] - up[i], time_step) ** 2
+            gap = down[j] - up[i]
+            scores[i, j] *= 1 + 6 * np.clip(upstroke(gap) - 0.7, 0, 1) * periodicity(gap, time_step) ** 2
     elif time_step is not None:
         scores *= motion_weights(near, far, time_step * stride, scores, 1.0)
     lumens: list[Lumen] = []

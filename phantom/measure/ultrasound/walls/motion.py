@@ -40,6 +40,16 @@ def phase_travel(rf: NDArray[np.complex64], paths: Floats, channels: NDArray) ->
     return np.cumsum(-np.angle(turns) / wavenumber, axis=1)
 
 
+def mobility(rf: NDArray[np.complex64]) -> Floats:
+    """A gain from 0.1 to 1 for each row, which is low where the echo keeps its phase while others move."""
+    parts = np.column_stack([rf.var(axis=1), abs(rf.mean(axis=1)) ** 2])
+    changing, fixed = blur((parts / (parts.max() + 1e-30)).astype(np.float32), 2.0).T
+    share = np.sqrt(changing / (changing + fixed + 1e-12))
+    if changing.max() < 10 * np.percentile(changing, 10):  # nothing but noise changes
+        return np.ones(len(rf))
+    return np.clip((share / (0.5 * share[changing.argmax()])) ** 2, 0.1, 1)
+
+
 def swing_in_opposition(near: Floats, far: Floats, least: float) -> bool:
     """Whether both walls range over more than `least` rows, and mostly in opposite directions."""
     both = np.isfinite(near + far)
@@ -67,9 +77,14 @@ def periodicity(values: Floats, time_step: float) -> float:
 
 def widens_fast(width: Floats) -> bool:
     """Whether a gap opens at least as fast as it closes. A pulse does that to a lumen, and the reverse to tissue."""
+    return upstroke(width) > 0.85
+
+
+def upstroke(width: Floats) -> float:
+    """How many times faster a gap opens than it closes: about 2 for an artery, and 1 for a vein or a sine."""
     steps = np.diff(blur(bridge_gaps(width).astype(np.float32)[None], 0, 1.5)[0])
     closing, opening = np.percentile(steps[np.isfinite(width[1:])], [3, 97])
-    return bool(opening > -0.85 * closing)
+    return float(opening / max(-closing, 1e-9))
 
 
 def _moves(paths: Floats, lags: list[int]) -> Floats:

@@ -36,6 +36,7 @@ class Walls:
     smoothing: int  # columns
     still: bool  # the lumen's width does not change
     pulsing: bool  # both walls move as a vessel's do
+    one_sided: bool = False  # one wall stands still while the other moves, as a reverberation would
     runner_up: float = 0.0  # the odds of the next likeliest pair against this one
     alternative: tuple[float, float] | None = None  # that pair's rows
 
@@ -58,7 +59,7 @@ def follow_pair(
     stray |= lumen.swings and too_deep(top, bottom)
     top[stray] = bottom[stray] = np.nan
     pulsing = _pulses(near, far, top, bottom, step) or (lumen.swings and swing_in_opposition(top, bottom, 0))
-    _check_vessel(near, far, bottom - top, pulsing)
+    _check_vessel(near, far, bottom - top, seen, pulsing)
 
     by_phase = [_by_phase(scan, path, wall, step) for path, wall in ((top, near), (bottom, far))]
     if used_phase := all(path is not None for path in by_phase):
@@ -66,14 +67,17 @@ def follow_pair(
     windows = [1, 1]
     if smoothing:
         (top, windows[0]), (bottom, windows[1]) = smooth(top, step), smooth(bottom, step)
+    one_sided = _one_stands_still(top, bottom)
+    quality = np.minimum(near.quality, far.quality) * (0.6 if one_sided else 1)
     return Walls(
         near=top,
         far=bottom,
-        quality=np.where(np.isfinite(bottom - top), np.minimum(near.quality, far.quality), 0.0),
+        quality=np.where(np.isfinite(bottom - top), quality, 0.0),
         point=point,
         used_phase=used_phase,
         smoothing=max(windows),
         pulsing=pulsing,
+        one_sided=one_sided,
         still=_is_still(bottom - top, max(near.echo.rise, far.echo.rise)),
     )
 
@@ -91,7 +95,7 @@ def _follow_both(
     near, far = lumen.near, lumen.far
     width = float(np.median((far - near)[seen]))
     reach = int(np.clip(width / 10, 3, max(len(layers.echoes) / 50, 8)))
-    search = EchoSearch(seen, width, reach, ringing, leeway=reach if lumen.swings else None)
+    search = EchoSearch(seen, width, reach, ringing, leeway=reach if lumen.swings or ringing else None)
 
     def follow(picture: SortedPixels, search: EchoSearch) -> tuple[WallTrace, WallTrace]:
         upper = follow_wall(picture.upside_down(), len(picture.echoes) - 1 - near, search)
@@ -118,10 +122,12 @@ def _pulses(near: WallTrace, far: WallTrace, top: Floats, bottom: Floats, step: 
     return repeats and widens_fast(bottom - top)
 
 
-def _check_vessel(near: WallTrace, far: WallTrace, width: Floats, moves_like_one: bool) -> None:
+def _check_vessel(near: WallTrace, far: WallTrace, width: Floats, seen: Mask, moves_like_one: bool) -> None:
     found = np.isfinite(width)
     if found.mean() < _LEAST_FOUND or found.sum() < FEWEST_COLUMNS:
         raise no_vessel("no pair of echoes lasts through a tenth of the scan")
+    if not moves_like_one and found[seen].mean() < 0.4:
+        raise no_vessel("the clearest pair of echoes comes and goes, and does not pulse")
     still = _is_still(width, max(near.echo.rise, far.echo.rise))
     inside = np.concatenate([wall.echo.inside - wall.echo.floor for wall in (near, far)])
     unevenness = 1.5 * np.ptp(
@@ -142,6 +148,12 @@ def _check_vessel(near: WallTrace, far: WallTrace, width: Floats, moves_like_one
 def _is_still(width: Floats, rise: float) -> bool:
     steady = blur(width[np.isfinite(width)].astype(np.float32)[None], 0, 3.0)
     return bool(steady.std() < 0.05 * rise)
+
+
+def _one_stands_still(near: Floats, far: Floats) -> bool:
+    both = np.array([near, far], np.float32)[:, np.isfinite(near + far)]
+    less, more = sorted(np.ptp(np.percentile(blur(both, 0, 2.0), [10, 90], axis=1), axis=0))
+    return bool(more > 0.5 and less < 0.15 * more)
 
 
 def no_vessel(reason: str) -> InputError:

@@ -12,6 +12,7 @@ from phantom.io.scans.scan import Scan
 from phantom.measure.ultrasound.walls.echo import WallPoint
 from phantom.measure.ultrasound.walls.graphics import SortedPixels
 from phantom.measure.ultrasound.walls.lumen import Clues
+from phantom.measure.ultrasound.walls.motion import mobility
 from phantom.measure.ultrasound.walls.pair import FEWEST_COLUMNS, Walls, follow_pair, no_vessel
 from phantom.measure.ultrasound.walls.survey import RoughWalls, survey
 
@@ -82,7 +83,8 @@ def track_walls(
         assert refusal is not None
         raise refusal
     (best, result), *others = followed
-    if best is not candidates[0]:  # a clearer gap could not be followed
+    near, far = best.rows()
+    if not np.allclose(candidates[0].rows(), (near, far), atol=0.2 * (far - near)):  # a clearer gap was lost
         result = in_doubt(result, 0.7, None)
     if not others:
         return result
@@ -122,6 +124,7 @@ def _survey(
         channels = np.zeros(len(scan.time)) if scan.channels is None else scan.channels
         clues = clues._replace(rf=scan.rf[rows], channels=channels)
         picture = uniform_filter1d(picture, len(np.unique(channels)), axis=1)  # the receivers differ in gain
+        picture *= np.sqrt(mobility(scan.rf[rows]))[:, None]  # the picture is the envelope's root
     return survey(picture, float(np.median(np.diff(scan.time))), clues)
 
 

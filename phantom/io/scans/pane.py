@@ -45,7 +45,9 @@ def find_pane(picture: NDArray) -> Box:
     parts = within & (width > 0.6 * width[main]) | beside
     first, last = int(left[parts].min()), int((left + width)[parts].max()) - 1
     if margin > 128:
-        return _within_frame(grey, Box(first, int(top[parts].min()), last, int((top + height)[parts].max()) - 1))
+        return _within_frame(
+            grey, Box(first, int(top[parts].min()), last, int((top + height)[parts].max()) - 1)
+        )
     # Against black, a pane's own dark parts look like margin. Only a pane with margins at its sides is believed.
     sides = np.hstack([grey[:, :first], grey[:, last + 1 :]])
     if sides.shape[1] < 0.04 * columns or np.mean(abs(sides - margin) <= _PLAIN / 2) < 0.5:

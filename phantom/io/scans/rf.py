@@ -118,8 +118,9 @@ def _ring_down(envelope: NDArray, steady: NDArray) -> int:
 
     `envelope` is the RMS over the lines, and `steady` the size of their mean.
     """
-    start = int(np.argmax(envelope > 0.3 * envelope.max()))
     fixed = steady > 0.93 * envelope
+    start, earlier = (int(np.argmax(envelope > share * envelope.max())) for share in (0.3, 0.08))
+    start = start if fixed[start] else earlier  # a wall may be far louder than the probe
     moving = np.sqrt(np.maximum(envelope**2 - steady**2, 0))
     # Where deeper echoes move, a fixed burst is the probe's even if the receiver opened long before it.
     anything_moves = (moving[start:] > np.maximum(steady[start:], 4 * np.median(moving))).any()
@@ -145,7 +146,9 @@ def _carrier(lines: NDArray) -> float | None:
     changing = some - 0.97 * steady - 0.03 * steady.mean()
     power = np.mean(abs(fft.fft(changing, axis=0)[: len(some) // 2]) ** 2, axis=1)
     power = gaussian_filter1d(power, max(len(some) / 200, 1))
-    peak = int(power.argmax())
+    peak = int(
+        np.argmax(power * np.arange(len(power)))
+    )  # a receiver's baseline may wander more than any echo
     if peak / len(some) < _SLOWEST_CARRIER or power[: peak + 1].min() > 0.5 * power[peak]:
         return None
     return peak / len(some)

@@ -124,6 +124,11 @@ class Scan:
     still: bool = False  # the columns are places along the vessel in one B-mode picture, not times
     warnings: tuple[str, ...] = ()
 
+    @property
+    def receivers(self) -> int:
+        """How many receivers take turns at the columns."""
+        return 1 if self.channels is None else len(np.unique(self.channels))
+
     def depth(self, row: ArrayLike) -> Floats:
         """The shown depth [m] of a row, which need not be whole."""
         return self.first_depth + np.asarray(row, float) * self.depth_step

@@ -232,11 +232,9 @@ def _doubts(scan: Scan, walls: Walls) -> list[str]:
         notes.append(
             "A clearer gap elsewhere could not be followed, which lowers the quality; check the picture."
         )
-    if walls.one_sided:
-        notes.append(
-            "One wall stands still while the other moves, which lowers the quality. Unless the vessel rests on "
-            "something, that echo is a reverberation; check the picture, and give --walls if it is."
-        )
+    notes += [
+        f"{sign}. That lowers the quality; check the picture, and see --walls." for sign in walls.doubts
+    ]
     if walls.still and not scan.still:
         notes.append("The gap that was measured hardly changes, so only its darkness marks it as a lumen.")
     if walls.point == "edge":

@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from models.checks import Floats
 from phantom.core.errors import InputError
 from phantom.io.scans.scan import Scan
 from phantom.measure.ultrasound.walls.cavity import too_deep, without_fixed_echoes
-from phantom.measure.ultrasound.walls.echo import WallPoint, choose_point
+from phantom.measure.ultrasound.walls.echo import Echo, WallPoint, choose_point
 from phantom.measure.ultrasound.walls.follow import EchoSearch, WallTrace, follow_wall
 from phantom.measure.ultrasound.walls.graphics import SortedPixels
 from phantom.measure.ultrasound.walls.lumen import Lumen
@@ -18,10 +19,11 @@ from phantom.measure.ultrasound.walls.smoothing import smooth
 from phantom.measure.ultrasound.walls.strays import find_strays
 from phantom.measure.ultrasound.walls.survey import RoughWalls
 from phantom.numerics.pictures import blur
-from phantom.numerics.series import Mask
+from phantom.numerics.series import Mask, runs
 
 FEWEST_COLUMNS = 8
 _LEAST_FOUND = 0.1
+_DROPOUT = 0.5  # s for which a wall may fade without the vessel having been left
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ class Walls:
     smoothing: int  # columns
     still: bool  # the lumen's width does not change
     pulsing: bool  # both walls move as a vessel's do
-    one_sided: bool = False  # one wall stands still while the other moves, as a reverberation would
+    doubts: tuple[str, ...] = ()  # signs that an echo may be no wall, each of which has lowered the quality
     runner_up: float = 0.0  # the odds of the next likeliest pair against this one
     alternative: tuple[float, float] | None = None  # that pair's rows
 
@@ -52,6 +54,8 @@ def follow_pair(
             echoes=without_fixed_echoes(layers.echoes), cleaned=without_fixed_echoes(layers.cleaned)
         )
     near, far = _follow_both(layers, lumen, seen, ringing=scan.rf is not None)
+    if scan.rf is not None:  # the flank of a raw echo lies a pulse length from its interface
+        point = point or "peak"
     point = point or choose_point(near.echo, far.echo, averaged=scan.length is not None)
     top = np.where(near.found, rows.stop - 1 - near.origin - near.echo.place(point), np.nan)
     bottom = np.where(far.found, rows.start + far.origin + far.echo.place(point), np.nan)
@@ -59,7 +63,9 @@ def follow_pair(
     stray |= lumen.swings and too_deep(top, bottom)
     top[stray] = bottom[stray] = np.nan
     pulsing = _pulses(near, far, top, bottom, step) or (lumen.swings and swing_in_opposition(top, bottom, 0))
-    _check_vessel(near, far, bottom - top, seen, pulsing)
+    _check_vessel(near, far, bottom - top, seen, pulsing, scan.receivers)
+    if np.nanmedian(bottom - top) < 0.5 * np.ptp(rough.rows()):
+        raise no_vessel("the clearest gap has a wall on one side only")
 
     by_phase = [_by_phase(scan, path, wall, step) for path, wall in ((top, near), (bottom, far))]
     if used_phase := all(path is not None for path in by_phase):
@@ -67,8 +73,8 @@ def follow_pair(
     windows = [1, 1]
     if smoothing:
         (top, windows[0]), (bottom, windows[1]) = smooth(top, step), smooth(bottom, step)
-    one_sided = _one_stands_still(top, bottom)
-    quality = np.minimum(near.quality, far.quality) * (0.6 if one_sided else 1)
+    doubts = _doubts(near.echo, far.echo, top, bottom, pulsing, raw=scan.rf is not None)
+    quality = np.minimum(near.quality, far.quality) * 0.6 ** len(doubts)
     return Walls(
         near=top,
         far=bottom,
@@ -77,7 +83,7 @@ def follow_pair(
         used_phase=used_phase,
         smoothing=max(windows),
         pulsing=pulsing,
-        one_sided=one_sided,
+        doubts=doubts,
         still=_is_still(bottom - top, max(near.echo.rise, far.echo.rise)),
     )
 
@@ -116,13 +122,22 @@ def _follow_both(
 
 def _pulses(near: WallTrace, far: WallTrace, top: Floats, bottom: Floats, step: float) -> bool:
     """Whether the gap beats as an artery does. Paths through noise may repeat by chance, so faint ones must do more."""
-    upper, lower, width = (periodicity(each, step) for each in (top, bottom, bottom - top))
     clear = min(wall.echo.height / (wall.noise + 1e-4) for wall in (near, far)) > 3.3
-    repeats = min(upper, lower, width) > 0.55 or (clear and width > 0.3 and max(upper, lower) > 0.45)
-    return repeats and widens_fast(bottom - top)
+    if not np.isfinite(bottom - top).any() or _is_still(bottom - top, max(near.echo.rise, far.echo.rise)):
+        return False
+    # The probe may have been on the vessel for only a part of the scan.
+    held = maximum_filter1d(np.isfinite(bottom - top), max(round(_DROPOUT / step), 1))
+    for part, least in ((slice(None), 0.0), (slice(*max(runs(held), key=np.ptp)), 0.3)):
+        upper, lower, width = (periodicity(each[part], step) for each in (top, bottom, bottom - top))
+        repeats = min(upper, lower, width) > 0.55 or (clear and width > max(0.3, 0.8 - max(upper, lower)))
+        if repeats and min(upper, lower) >= least and widens_fast((bottom - top)[part]):
+            return True
+    return False
 
 
-def _check_vessel(near: WallTrace, far: WallTrace, width: Floats, seen: Mask, moves_like_one: bool) -> None:
+def _check_vessel(
+    near: WallTrace, far: WallTrace, width: Floats, seen: Mask, moves_like_one: bool, receivers: int
+) -> None:
     found = np.isfinite(width)
     if found.mean() < _LEAST_FOUND or found.sum() < FEWEST_COLUMNS:
         raise no_vessel("no pair of echoes lasts through a tenth of the scan")
@@ -137,7 +152,7 @@ def _check_vessel(near: WallTrace, far: WallTrace, width: Floats, seen: Mask, mo
         echo = wall.echo
         # Following the brightest grains of plain speckle also gives a mean echo, but a low one, and a chance gap
         # in speckle that stands still is not even. The limits lie between trials with and without a vessel.
-        contrast = echo.height / (wall.noise + 1e-4)
+        contrast = echo.height / (wall.noise * receivers**0.5 + 1e-4)  # as in one receiver's lines
         evenness = echo.height / (unevenness + 1e-4)
         if evenness < (1.5 if moves_like_one else 25 if still else 18 if contrast < 4.5 else 3):
             raise no_vessel("no pair of echoes stands out from the speckle between them")
@@ -150,10 +165,18 @@ def _is_still(width: Floats, rise: float) -> bool:
     return bool(steady.std() < 0.05 * rise)
 
 
-def _one_stands_still(near: Floats, far: Floats) -> bool:
-    both = np.array([near, far], np.float32)[:, np.isfinite(near + far)]
+def _doubts(near: Echo, far: Echo, top: Floats, bottom: Floats, pulsing: bool, raw: bool) -> tuple[str, ...]:
+    both = np.array([top, bottom], np.float32)[:, np.isfinite(top + bottom)]
     less, more = sorted(np.ptp(np.percentile(blur(both, 0, 2.0), [10, 90], axis=1), axis=0))
-    return bool(more > 0.5 and less < 0.15 * more)
+    inside = max((echo.inside.max() - echo.floor) / (echo.height + 1e-9) for echo in (near, far))
+    narrow = np.median(both[1] - both[0]) < 12 * max(near.rise, far.rise)
+    signs = {
+        "One wall stands still while the other moves, as a reverberation does": more > 0.5
+        and less < 0.15 * more,
+        "A fainter echo lies within the lumen, and may be the true wall": raw and inside > 0.28,
+        "The gap is narrow and does not pulse, like a chance gap in speckle": raw and narrow and not pulsing,
+    }
+    return tuple(sign for sign, shows in signs.items() if shows)
 
 
 def no_vessel(reason: str) -> InputError:

@@ -60,7 +60,7 @@ def track_walls(
     Raises `InputError` where the scan shows no vessel, and `AmbiguousWalls` where it shows two.
     """
     rows = rows_within(scan, depth_range)
-    layers = SortedPixels.of(scan.brightness[rows])
+    layers = _pixels(scan, rows)
     candidates = _survey(scan, rows, layers, walls)
     if not candidates:
         raise no_vessel("no dark band lies between two echoes")
@@ -114,6 +114,14 @@ def in_doubt(walls: Walls, odds: float, alternative: tuple[float, float] | None)
     return replace(walls, quality=walls.quality * after / before, runner_up=odds, alternative=alternative)
 
 
+def _pixels(scan: Scan, rows: slice) -> SortedPixels:
+    """The rows to search. Receivers that take turns differ in gain and speckle, so each round of them is averaged."""
+    picture = scan.brightness[rows]
+    return SortedPixels.of(
+        uniform_filter1d(picture, scan.receivers, axis=1) if scan.receivers > 1 else picture
+    )
+
+
 def _survey(
     scan: Scan, rows: slice, layers: SortedPixels, walls: tuple[float, float] | None
 ) -> list[RoughWalls]:
@@ -123,8 +131,9 @@ def _survey(
     if scan.rf is not None:
         channels = np.zeros(len(scan.time)) if scan.channels is None else scan.channels
         clues = clues._replace(rf=scan.rf[rows], channels=channels)
-        picture = uniform_filter1d(picture, len(np.unique(channels)), axis=1)  # the receivers differ in gain
-        picture *= np.sqrt(mobility(scan.rf[rows]))[:, None]  # the picture is the envelope's root
+        picture = (
+            picture * np.sqrt(mobility(scan.rf[rows]), dtype=np.float32)[:, None]
+        )  # the picture is the envelope's root
     return survey(picture, float(np.median(np.diff(scan.time))), clues)
 
 
@@ -141,7 +150,7 @@ def _choice(
     ends = np.clip([np.nanmin(walls.near) - margin, np.nanmax(walls.far) + margin], rows.start, rows.stop - 1)
     top, bottom = np.round(scan.depth(ends), 5)
     part = rows_within(scan, (top, bottom))
-    there = _survey(scan, part, SortedPixels.of(scan.brightness[part]), None)
+    there = _survey(scan, part, _pixels(scan, part), None)
     near, far = np.array(rough.rows()) + rows.start
     clear = there and (len(there) == 1 or there[1].lumen.score < EVEN_ODDS * there[0].lumen.score)
     if clear and np.allclose(np.array(there[0].rows()) + part.start, (near, far), atol=0.1 * (far - near)):

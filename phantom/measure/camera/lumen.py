@@ -31,7 +31,7 @@ class InnerEdge(NamedTuple):
         # A round tube's shading is a slope too, but a broad one.
         steps = slopes - slopes_of(profiles, 3 * scale)
         first, last = (
-            int(max(_THINNEST * width, 3 * sharpness, 3)),
+            int(max(_THINNEST * width, 4 * sharpness, 3)),
             min(int(_THICKEST * width), slopes.shape[1] - 2),
         )
         least = max(0.012 * float(np.ptp(profiles)) / scale, 0.4 / scale, 2.5 * _noise(profiles) / scale**1.5)
@@ -53,8 +53,11 @@ class InnerEdge(NamedTuple):
             ]
         if not pairs:
             return None
-        clear = [pair for pair in pairs if pair[0] > 0.3 * max(pairs)[0]]
+        clear = [pair for pair in pairs if pair[0] > 0.55 * max(pairs)[0]]
         slope, sign, a, b = max(clear, key=lambda pair: pair[2] + pair[3])
+        # A tube's two walls look alike. The lines that refraction draws in a solid rod need not.
+        if np.corrcoef(profiles[:, : max(a, b) + 1])[0, 1] < 0.3:
+            return None
         # A thin line has a second flank of about the same strength just outside. The wall ends in its middle.
         behind = np.arange(1, max(int(min(4 * scale + 3, min(a, b) - 2 * scale)), 2))
         back = -sign * (slopes[0, np.maximum(a - behind, 0)] + slopes[1, np.maximum(b - behind, 0)]) / 2

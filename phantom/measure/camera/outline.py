@@ -58,13 +58,15 @@ def find_outlines(picture: Image, corner: tuple[int, int] = (0, 0)) -> list[Outl
         return []
     whole = picture[: rows * factor, : columns * factor]
     small = np.asarray(cv2.resize(whole, (columns, rows), interpolation=cv2.INTER_AREA), np.float32)
-    ground = float(np.median(small[::3, ::3]))
+    grounds = np.percentile(
+        small[::3, ::3], [20, 50, 80]
+    )  # a bench may fill more of the picture than the ground
     outlines = []
     for angle in main_directions(small):
         strips = cut_strips(small, angle)
         axes = TurnedAxes((strips.axes.origin + 0.5) * factor - 0.5 + corner, angle)
         along = ((np.arange(len(strips.profiles)) + 0.5) * strips.length - 0.5) * factor
-        for first, second, score in _scored_pairs(strips, ground, max(rows, columns)):
+        for first, second, score in _scored_pairs(strips, grounds, max(rows, columns)):
             sides = np.array([first.across, second.across]) * factor
             both = np.isfinite(sides).all(axis=0)
             signs = (math.copysign(1, first.slope), -math.copysign(1, second.slope))
@@ -80,14 +82,14 @@ def find_outlines(picture: Image, corner: tuple[int, int] = (0, 0)) -> list[Outl
     return distinct
 
 
-def _scored_pairs(strips: Strips, ground: float, size: int) -> list[tuple[Edge, Edge, float]]:
+def _scored_pairs(strips: Strips, grounds: Floats, size: int) -> list[tuple[Edge, Edge, float]]:
     edges = long_edges(strips)
     if len(edges) < 2:
         return []
     places, slopes = np.array([edge.across for edge in edges]), np.array([edge.slope for edge in edges])
     gaps = np.ma.masked_invalid(places[None] - places[:, None])
     shared, apart = gaps.count(axis=2), np.ma.median(gaps, axis=2).filled(np.nan)
-    pairs = []
+    scores = np.zeros_like(apart)
     for i, j in itertools.permutations(range(len(edges)), 2):
         width, length = apart[i, j], shared[i, j] * strips.length
         if shared[i, j] < 4 or width < _NARROWEST:
@@ -109,10 +111,18 @@ def _scored_pairs(strips: Strips, ground: float, size: int) -> list[tuple[Edge, 
         cover = np.minimum(shared[i], shared[j]) / shared[i, j]
         score *= _outermost(-apart[i], apart[j], slopes / weaker, np.minimum(cover, 1), width)
         score *= _one_object(apart[i] / width, slopes / weaker, cover, width)
-        score *= _tube_likeness(strips, places[i], places[j], ground)
-        if score >= _LEAST_SCORE:
-            pairs.append((edges[i], edges[j], float(score)))
-    return pairs
+        scores[i, j] = score * _tube_likeness(strips, places[i], places[j], grounds)
+    return [
+        (edges[i], edges[j], _with_walls(scores, apart, i, j)) for i, j in np.argwhere(scores >= _LEAST_SCORE)
+    ]
+
+
+def _with_walls(scores: Floats, apart: Floats, i: int, j: int) -> float:
+    """The score of edges `i` and `j`. Each wall of a clear tube looks like a thin tube, and speaks for the whole."""
+    one, other = apart[i][:, None], apart[:, j]
+    twins = (one + other < 0.5 * apart[i, j]) & (abs(one - other) < 0.1 * (one + other))
+    walls = np.where(twins, np.sqrt(np.outer(scores[i], scores[:, j])), 0).max()
+    return float(scores[i, j] + min(1.5 * walls, 3 * scores[i, j]))
 
 
 def _outermost(before: Floats, beyond: Floats, slopes: Floats, cover: Floats, width: float) -> float:
@@ -153,7 +163,7 @@ def _one_object(places: Floats, slopes: Floats, cover: Floats, width: float) -> 
     return 1 / (1 + 5 * float(alone.sum()))
 
 
-def _tube_likeness(strips: Strips, first: Floats, second: Floats, ground: float) -> float:
+def _tube_likeness(strips: Strips, first: Floats, second: Floats, grounds: Floats) -> float:
     """From 0 to 1: a tube is symmetric and round, and stands out from a ground that goes on behind it."""
     used = np.flatnonzero(np.isfinite(first + second))
     first, second = first[used, None], second[used, None]
@@ -172,19 +182,24 @@ def _tube_likeness(strips: Strips, first: Floats, second: Floats, ground: float)
     room = float(min(visible[:, :3].mean(), visible[:, 6:9].mean()))
     left, right = float(np.nanmedian(samples[:, :6])), float(np.nanmedian(samples[:, 6:12]))
     inside = np.nanmean(samples[:, 12:], axis=0)
+    # A highlight is no part of the tube's shape.
+    inside[6:-6] = cv2.morphologyEx(inside[None], cv2.MORPH_OPEN, np.ones((1, 11), np.uint8))[0, 6:-6]
     figure = inside - (left + (right - left) * _ACROSS)
     contrast = _rms(figure) + 1e-6
     soft = np.convolve(figure, np.hanning(7), "same")
     symmetry = max(float(soft @ soft[::-1] / (soft @ soft + 1e-9)), 0) + 0.1
     same_ground = 0.1 + 0.9 / (1 + ((left - right) / contrast) ** 2)
     # The gap between two objects is a band too, but it has the ground's brightness and its neighbours do not.
-    own, beside = _rms(inside - ground), max(abs(left - ground), abs(right - ground))
-    stands_out = 0.2 + 0.8 * own / (own + beside + 1e-6)
-    # A ruler or a strip of tape is flat up to its edges, and a ruler has ticks on one side.
-    shading = min(np.ptp(inside[:10]), np.ptp(inside[-10:])) / contrast
-    roundness = 0.4 + 0.6 * min(shading / 0.25, 1)
+    own = min(_rms(inside - ground) for ground in grounds) + 0.05 * contrast
+    beside = max(abs(grounds - side).min() for side in (left, right))
+    stands_out = 0.2 + 0.8 * own / (own + beside)
+    # A ruler, a strip of tape or a gap is flat up to its edges. A ruler has ticks on one side, and a braid on both.
     texture = np.nanmedian(strips.texture[pixels][:, 12:], axis=0)
     texture = np.convolve(texture, np.full(5, 0.2), "valid")
+    blurred = int(min(80 / width, 8))  # samples that the edge's own blur still shades
+    shading = min(np.ptp(side[blurred : blurred + 10]) for side in (inside, inside[::-1]))
+    braid = min(np.median(texture[:18]), np.median(texture[-18:])) - np.nanmedian(strips.texture)
+    roundness = 0.3 + 0.7 * min((shading + 3 * max(braid, 0)) / (0.2 * contrast), 1)
     lopsided = abs(texture - texture[::-1]) / (np.minimum(texture, texture[::-1]) + 0.1 * contrast + 1)
     even = 0.15 + 0.85 / (1 + np.mean(lopsided**2))
     # Bare ground may show through a clear tube's middle, but not through a narrow or off-centre part of it.

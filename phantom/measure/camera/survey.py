@@ -19,6 +19,7 @@ _FAINTEST = 0.03
 DOUBTFUL = 0.06
 _PULSING = 40.0  # how much likelier an outline is to be the tube if its width changes
 _MOST_TRIED = 10
+_RIVAL = 0.33  # of the best score; another outline above it is reported
 
 
 class FoundTube(NamedTuple):
@@ -60,8 +61,15 @@ def find_tube(
     if _best(outlines) < _FAINTEST:
         return None
     best = outlines[0]
-    rest = (each for each in outlines if each.score > 0.5 * best.score and not each.overlaps(best))
+    rest = (each for each in outlines[1:] if each.score > _RIVAL * best.score and not _within(each, best))
     return FoundTube(best, picture, next(rest, None))
+
+
+def _within(inner: Outline, outer: Outline) -> bool:
+    """Whether one outline is a part of another, as its lumen, a wall or a highlight is."""
+    return inner.width < outer.width and outer.holds(
+        *inner.points()[:, :, len(inner.along) // 2].mean(axis=1)
+    )
 
 
 def _best(outlines: list[Outline]) -> float:
@@ -105,6 +113,7 @@ def _by_motion(
         within = [each.width < outer.width and each.overlaps(outer) for each in outlines]
         both_move[index] = np.clip(both_move[within].max(initial=0), both_move[index], 4 * both_move[index])
     pulsing = np.clip(both_move - 0.7, 0, 1)
+    one_moves -= 2  # a codec may hold one side still while the other moves by half a pixel
     factors = (
         _PULSING**pulsing / (1 + 5 * np.clip(one_moves, 0, 1) * (1 - pulsing)) * (found + 1) / (tried + 1)
     )

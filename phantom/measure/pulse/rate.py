@@ -10,6 +10,9 @@ from phantom.measure.pulse.beats.train import Train
 from phantom.numerics.series import Mask
 
 _FEWEST_CLEAN, _FEWEST_AMONG_ARTEFACTS = 8, 20  # intervals, unless they cover half of the recording
+_SHAKEN = (
+    0.007  # (1 - quality) x SD / mean of the intervals, over the good share; about 0.002 in fibrillation
+)
 _TOLERANCE = 0.04  # of the rate
 
 
@@ -35,7 +38,13 @@ def mean_rate(train: Train) -> Rate:
             f"the beats found come {60 / np.nanmean(train.intervals):.0f} times a minute, but the waveform "
             f"repeats {60 / period:.0f} times"
         )
-    intervals = train.certain_intervals[~contradicted]
+    if np.mean(train.marks.get("may_hide_beat", 0)) > 0.5:
+        pulses = 60 / np.nanmean(train.intervals)
+        return _unknown(
+            f"a weak rise follows most pulses, later than a dicrotic wave does. If it is a beat, as in bigeminy, "
+            f"the rate is {2 * pulses:.0f} a minute, and otherwise {pulses:.0f}"
+        )
+    intervals = train.certain_intervals[~contradicted & ~_cut_short(train)]
     intervals = intervals[np.isfinite(intervals)]
     count, found = len(intervals), int(np.isfinite(train.intervals).sum())
     mean = float(intervals.mean()) if count else 0.0
@@ -51,16 +60,26 @@ def mean_rate(train: Train) -> Rate:
         )
     # The intervals left out may be unlike the others by about as much as those scatter. Somewhat more scatter
     # is allowed if the rate is the same with them.
-    possible_bias = (1 - count / found) * intervals.std() / mean
+    share = min(max(count / found, intervals.sum() / np.nansum(train.intervals)), 2 * covered)
+    possible_bias = (1 - share) * intervals.std() / mean
     same_with_all = abs(np.nanmean(train.intervals) / mean - 1) < _TOLERANCE
     if possible_bias > _TOLERANCE * (2.5 if same_with_all else 1):
         return _unknown(f"{found - count} of its {found} intervals are in doubt, and the rest are uneven")
+    if "foot" in train.marks and _shaken(train, intervals):
+        return _unknown("the pulses are both uneven and deformed, so some may be movement")
     remark = f"The heart rate is that of the {covered:.0%} of the signal that has clear beats."
     return Rate(60 / mean, _change_of_rate(intervals) or (remark if covered < 0.8 else None))
 
 
 def _unknown(reason: str) -> Rate:
     return Rate(None, f"The heart rate is unknown: {reason}.")
+
+
+def _shaken(train: Train, intervals: Floats) -> bool:
+    """Whether movement may have added pulses. Its swings look like them, but less so than an uneven heart's."""
+    deformation = 1 - np.quantile(train.quality[train.certain], 0.65)
+    good = np.nansum(train.good_intervals) / (train.trace.end - train.trace.start)
+    return bool(deformation * intervals.std() / intervals.mean() > _SHAKEN * good and not train.repeats(0.85))
 
 
 def _contradicted(train: Train) -> Mask:
@@ -75,6 +94,15 @@ def _contradicted(train: Train) -> Mask:
         if beats > 2 and not breath:
             (support if _keeps_to(train.time[inside], window.period) else against)[inside] = True
     return against & ~support
+
+
+def _cut_short(train: Train) -> Mask:
+    """The first and last interval, if too short for a waveform that repeats exactly: an end has faked a beat."""
+    odd = np.zeros(len(train.time), bool)
+    exact = [window.period for window in train.periodic if window.correlation > 0.95]
+    if exact and np.mean(train.intervals < 0.7 * min(exact)) < 0.2:
+        odd[[1, -1]] = train.intervals[[1, -1]] < 0.7 * min(exact)
+    return odd
 
 
 def _keeps_to(time: Floats, period: float) -> bool:

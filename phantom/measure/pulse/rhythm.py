@@ -5,22 +5,25 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
-from scipy.signal import detrend
 from scipy.special import bdtr
 
 from models.checks import Floats
 from phantom.measure.pulse.beats.pulses import PULSE_BAND
 from phantom.measure.pulse.beats.train import Train, likeness
 from phantom.measure.pulse.trace import Trace
+from phantom.numerics.series import Indices
 
 EPOCH = 5.0  # s (Kaisti et al. 2024)
 IRREGULAR = 0.06
 DISORDERED = 0.026
 P_WAVE = 0.72  # correlation; fibrillating atria give about 0.2, and a sinus rhythm 0.98
+_SMALL_P_WAVES = (0.004, 0.008)  # RMS over the complex's height; few leads show one smaller than these
+_WITHOUT_ATRIA = 1.25  # times the limits, which deep breathing passes, where no P wave can be ruled out
 _FEWEST, _FEWEST_TO_CALL = 8, 24  # successive pairs of good intervals
 _CHANCE = 0.02  # that a rhythm just at a limit passes as clearly under it
 _WINDOW = 128  # intervals
 _LONGEST_PATTERN = 5  # beats
+_PARABOLAS = np.linalg.qr(np.vander(np.linspace(-1, 1, 24), 3))[0]
 _TOO_FEW = f"it takes about {_FEWEST_TO_CALL} clean beats in a row, or {_FEWEST + 2} of a plainly even rhythm"
 
 
@@ -41,6 +44,16 @@ class Rhythm:
     doubt: str = _TOO_FEW
 
 
+class _Atria(NamedTuple):
+    """The signal before an ECG's complexes: its `correlation` between beats, its median wave's RMS `size`, and
+    the `noise` left in that wave. The last two are shares of the complex's height.
+    """
+
+    correlation: float = np.nan
+    size: float = np.inf
+    noise: float = np.inf
+
+
 class _Evidence(NamedTuple):
     """One window's measures, and whether they speak for fibrillation or against it. They may do neither."""
 
@@ -57,14 +70,20 @@ def judge_rhythm(train: Train) -> Rhythm:
 
     Movement that never stops leaves few beats, each a little deformed and displaced. They cannot prove fibrillation.
     """
-    rhythm = judge_intervals(train.time, train.good_intervals, train if "onset" in train.marks else None)
-    covered = (
-        np.nansum(train.good_intervals) * train.trace.rate / max(np.isfinite(train.trace.values).sum(), 1)
-    )
-    if rhythm.fibrillation and covered < 0.6 and np.median(train.quality) < 0.96:
+    ecg = train if "onset" in train.marks else None
+    rhythm = judge_intervals(train.time, train.good_intervals, ecg)
+    clear = train.certain_intervals if ecg else train.good_intervals  # ectopic complexes are no movement
+    covered = np.nansum(clear) * train.trace.rate / max(np.isfinite(train.trace.values).sum(), 1)
+    if not rhythm.fibrillation:
+        return rhythm
+    quality = np.median(train.quality)
+    if covered < 0.6 and quality < np.interp(covered, [0.4, 0.6], [0.98, 0.95]):
         doubt = "the beats are uneven, but so deformed that movement could be the cause"
-        return replace(rhythm, fibrillating_share=np.nan, fibrillation=None, doubt=doubt)
-    return rhythm
+    elif train.repeats(np.interp(quality, [0.96, 0.99], [0.6, 0.85])):
+        doubt = "the beats' times are uneven, but the waveform repeats, so noise could be the cause"
+    else:
+        return rhythm
+    return replace(rhythm, fibrillating_share=np.nan, fibrillation=None, doubt=doubt)
 
 
 def judge_intervals(time: Floats, intervals: Floats, ecg: Train | None = None) -> Rhythm:
@@ -75,7 +94,7 @@ def judge_intervals(time: Floats, intervals: Floats, ecg: Train | None = None) -
     P wave. "Yes" takes all of these, and "no" takes clear evidence against one.
     """
     windows = np.array_split(np.arange(len(intervals)), max(round(len(intervals) / _WINDOW), 1))
-    found = [_weigh(intervals[beats], _p_wave(ecg, beats) if ecg else np.nan) for beats in windows]
+    found = [_weigh(intervals[beats], _atria(ecg, beats) if ecg else _Atria()) for beats in windows]
     pairs, irregularity, disorder, p_wave, fibrillating, orderly = np.array(found, float).T
     judged = np.isfinite(irregularity) | (orderly > 0)
     if not judged.any():
@@ -100,34 +119,35 @@ def _median(values: Floats) -> float:
     return float(np.median(values[np.isfinite(values)])) if np.isfinite(values).any() else np.nan
 
 
-def _p_wave(ecg: Train, beats: np.ndarray) -> float:
-    """The median correlation of the signal before each good complex with that before the others.
+def _atria(ecg: Train, beats: Indices) -> _Atria:
+    """Compare the signal from 220 to 35 ms before the onset of the good complexes, below about 12 Hz.
 
-    Only intervals of 0.6 s count, whose T wave has passed. The lower of two spans' figures is taken, so that
-    the edge of a T wave or of a wide complex does not pass for a P wave.
+    Only intervals of 0.6 s count, whose T wave has mostly passed. A parabola is taken out, so that the end of
+    that wave does not pass for a P wave.
     """
-    times = ecg.time[beats][ecg.good[beats] & (ecg.intervals[beats] >= 0.6)]
-    if len(times) < 6:
-        return np.nan
-    wave, margin = ecg.trace, 8
-    rows = wave.around(
-        times[:: len(times) // 48 + 1], 0.004 * np.arange(-75 - margin, -18 + margin, dtype=float)
-    )
-    rows = gaussian_filter1d(rows, 3.0, axis=1)[:, margin:-margin:2]  # below about 12 Hz, from -300 to -70 ms
+    chosen = beats[ecg.good[beats] & (ecg.intervals[beats] >= 0.6)]
+    times = ecg.time[chosen[:: len(chosen) // 64 + 1]]
+    lead = np.fmin(np.fmax(ecg.time[:1] - ecg.marks["onset"][:1], 0.04), 0.09).sum()  # alike for all beats
+    rows = ecg.trace.around(times, np.append(0.004 * np.arange(-63, 0) - lead, np.linspace(-0.04, 0.04, 11)))
     rows = rows[np.isfinite(rows).all(axis=1)]
     if len(rows) < 6:
-        return np.nan
-    return min(float(np.median(likeness(detrend(span)))) for span in (rows[:, 5:], rows[:, :-1]))
+        return _Atria()
+    height = _quantile(np.ptp(rows[:, 63:], axis=1), 0.5)
+    rows = gaussian_filter1d(rows[:, :63], 3.0, axis=1)[:, 8:-8:2] / height
+    rows -= rows @ _PARABOLAS @ _PARABOLAS.T
+    wave = np.median(rows, axis=0)
+    variance = np.pi / 2 * _quantile((rows - wave).var(axis=1), 0.5) / len(rows)  # of a median
+    return _Atria(_quantile(likeness(rows), 0.5), float(wave.std()), float(np.sqrt(variance)))
 
 
-def _weigh(intervals: Floats, p_wave: float) -> _Evidence:
-    pairs = int(np.isfinite(np.diff(intervals)).sum())
-    has_p_wave = (
-        p_wave > P_WAVE + 2 / len(intervals) if len(intervals) else False
-    )  # a few beats agree by chance
+def _weigh(intervals: Floats, atria: _Atria) -> _Evidence:
+    pairs, p_wave = int(np.isfinite(np.diff(intervals)).sum()), atria.correlation
+    # A few beats agree by chance, and more so in slow noise.
+    beats = max(len(intervals), 1)
+    has_p_wave = p_wave > P_WAVE + 2 / beats and atria.size > min(0.8 * beats**0.5, 4.5) * atria.noise
     if pairs < _FEWEST:
         return _Evidence(pairs, np.nan, np.nan, p_wave, False, has_p_wave)
-    intervals = intervals / np.nanmedian(intervals)
+    intervals = intervals / _quantile(intervals[np.isfinite(intervals)], 0.5)
     ordinary = _without_early_beats(intervals)
     changes = _sizes(np.diff(ordinary))
     misses = [_sizes(intervals[lag:] - intervals[:-lag]) for lag in range(1, _LONGEST_PATTERN + 1)]
@@ -136,8 +156,8 @@ def _weigh(intervals: Floats, p_wave: float) -> _Evidence:
     if left:
         misses += map(_sizes, _breathing_misses(ordinary))
     misses = [miss for miss in misses if len(miss) >= _FEWEST]
-    irregularity = float(np.median(changes)) if left else 0.0
-    disorder = min(float(np.quantile(miss, 0.25)) for miss in misses)
+    irregularity = _quantile(changes, 0.5) if left else 0.0
+    disorder = min(_quantile(miss, 0.25) for miss in misses)
     chaotic = irregularity > 2 * IRREGULAR and disorder > 2 * DISORDERED  # too much for a sinus rhythm
     orderly = (
         (has_p_wave and not chaotic)
@@ -145,8 +165,21 @@ def _weigh(intervals: Floats, p_wave: float) -> _Evidence:
         or (_clearly_under(changes, IRREGULAR, 0.5, _CHANCE) if left else pairs >= _FEWEST_TO_CALL)
         or any(_clearly_under(miss, DISORDERED, 0.25, _CHANCE / len(misses)) for miss in misses)
     )
-    fibrillating = irregularity > IRREGULAR and disorder > DISORDERED and not (orderly or has_p_wave)
-    return _Evidence(pairs, irregularity, disorder, p_wave, fibrillating, orderly)
+    needed = np.interp(atria.size + atria.noise, _SMALL_P_WAVES, (1.0, _WITHOUT_ATRIA))
+    if atria.size > 3 * atria.noise:  # a wave shows through the noise, though single beats hide it
+        needed += np.interp(atria.size - 3 * atria.noise, (0, _SMALL_P_WAVES[1]), (0, 0.4))
+    fibrillating = (
+        irregularity > IRREGULAR
+        and disorder > 0.012 + 0.1 * irregularity  # random intervals give 0.4 of it, and a pattern far less
+        and irregularity * disorder > needed**2 * IRREGULAR * DISORDERED
+        and not (orderly or has_p_wave)
+    )
+    return _Evidence(pairs, irregularity, disorder, p_wave, bool(fibrillating), orderly)
+
+
+def _quantile(values: Floats, share: float) -> float:
+    """As numpy's, which takes ten times as long over so few values."""
+    return float(np.interp(share * (len(values) - 1), np.arange(len(values)), np.sort(values)))
 
 
 def _sizes(differences: Floats) -> Floats:

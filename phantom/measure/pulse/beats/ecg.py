@@ -31,8 +31,8 @@ _T_WAVE_REACH, _LATEST_T_WAVE = 0.38, 0.52  # s
 _SHORTEST_COUPLING = 0.33  # s; a wave that comes closer before a complex is its P wave
 _HALF_COMPLEX = 0.07  # s
 _COMPLEX_LAGS = np.arange(-0.12, 0.2, 0.008)  # s
-_CLEAR = 6.5  # a contrast that noise seldom reaches
-_FASTEST_HUMAN, _SLOWED_PERIOD = 0.27, 0.5  # s; a faster heart is analysed as if slowed to the second
+_ABOVE_NOISE, _CLEAR = 3.3, 6.5  # contrasts that noise mostly stays under, and that it seldom reaches
+_FASTEST_HUMAN, _SLOWED_PERIOD = 0.3, 0.5  # s; a faster heart is analysed as if slowed to the second
 
 
 def find_r_peaks(ecg: Trace, *, keep_polarity: bool = False) -> Train:
@@ -93,16 +93,17 @@ def _detect(ecg: Trace, coarse: Trace, inverted: bool | None) -> Train:
     rows = wave.around(time, _COMPLEX_LAGS)
     quality, contrast = likeness(rows), _contrast(envelope, centres)
     contrast[np.isin(centres, small)] = _contrast(sharp, small)
-    kept = among_beats(contrast, 3.3) | (
+    kept = among_beats(contrast, _ABOVE_NOISE) | (
         among_beats(quality, 0.9) & among_beats(contrast, 1.5) & is_steady(time)
     )
     kept &= envelope.values[centres] > 1e-4 * np.max(wave.filled)  # not rounding error
     kept &= np.isfinite(wave.at(time - 0.02) + wave.at(time + 0.02))
     kept = without_strays(kept, quality)
+    kept[kept] = ~_faint(time[kept], quality[kept], contrast[kept], envelope.values[centres[kept]])
     kept[kept] = ~_intruders(time[kept], quality[kept], contrast[kept] > _CLEAR)
     time, centres, quality = time[kept], centres[kept], quality[kept]
     certain = certain_beats(time, quality, rows[kept], contrast[kept] > _CLEAR)
-    silent = follows_silence(envelope, centres, (0.45, _SHORTEST_COUPLING), 0.4)
+    silent = follows_silence(envelope, centres, (0.45, _SHORTEST_COUPLING), 0.5)
     marks = {"onset": time - _onset_lead(trace, time)}
     return Train(trace, time, quality, certain, silent, marks, inverted)
 
@@ -183,8 +184,20 @@ def _small_complexes(envelope: Trace, sharp: Trace, wave: Trace, found: Indices)
     narrow = sharp.values[bursts] > 0.4 * envelope.values[bursts]  # a P wave that is not conducted is blunter
     bursts = bursts[((share > 0.4) | (narrow & (share > 0.08))) & (_contrast(sharp, bursts) > 0.7 * _CLEAR)]
     tops = wave.time_at(wave.highest(*wave.index_at(sharp.time_at(bursts) + np.array([[-0.03], [0.03]]))))
-    alike = likeness(wave.around(tops, _COMPLEX_LAGS))
+    rows = wave.around(tops, _COMPLEX_LAGS)
+    alike = np.maximum(
+        likeness(rows), likeness(np.diff(rows[:, 5:26], 2))
+    )  # the bend shows through slow noise
     return bursts[among_beats(alike, GOOD_QUALITY) & (alike > 0.5) & (len(bursts) >= 3)]
+
+
+def _faint(time: Floats, quality: Floats, contrast: Floats, height: Floats) -> Mask:
+    """Odd candidates that are much lower than the good beats and hardly higher than the noise."""
+    good = quality > GOOD_QUALITY
+    if good.sum() < 5:
+        return np.zeros(len(time), bool)
+    usual = np.interp(time, time[good], running_median(height[good], 9))
+    return (quality < 0.7) & (height < 0.65 * usual) & (contrast < _ABOVE_NOISE)
 
 
 def _intruders(time: Floats, quality: Floats, clear: Mask) -> Mask:
@@ -206,7 +219,7 @@ def _intruders(time: Floats, quality: Floats, clear: Mask) -> Mask:
 def _overlooked(envelope: Trace, peaks: Indices, faint: Indices) -> Indices:
     """The best faint burst in each interval that is long enough to hide a beat (Pan and Tompkins 1985)."""
     intervals, margin = np.diff(peaks), envelope.samples(_T_WAVE_REACH)
-    faint = faint[_contrast(envelope, faint) > 3.3]
+    faint = faint[_contrast(envelope, faint) > _ABOVE_NOISE]
     found = []
     for index in np.flatnonzero(intervals > 1.66 * running_median(intervals.astype(float), 9)):
         inside = faint[slice(*np.searchsorted(faint, [peaks[index] + margin, peaks[index + 1] - margin]))]
@@ -228,7 +241,7 @@ def _contrast(envelope: Trace, centres: Indices) -> Floats:
 def _onset_lead(trace: Trace, peaks: Floats) -> float:
     """How long before R the median complex leaves the level PR segment [s]."""
     step, quiet, margin = 0.001, 12, 30
-    lags = step * np.arange(-120 - margin, margin)
+    lags = step * np.arange(-120 - margin, margin, dtype=float)
     rows = trace.around(peaks[:: max(len(peaks) // 200, 1)], lags)
     rows = rows[np.isfinite(rows).all(axis=1)]
     if len(rows) < 3:

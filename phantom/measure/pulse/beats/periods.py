@@ -38,15 +38,15 @@ def periodic_windows(trace: Trace) -> list[Periodic]:
     The trace should be at 120 to 240 Hz.
     """
     trace = trace.holding(trace.holding(bridge_gaps(trace.values)).filled)
-    long, short = _long_windows(trace), _short_windows(trace)
+    long, (short, lasting) = _long_windows(trace), _short_windows(trace)
     if not (long and short):
         return long + short
     # A short window may lock on to a harmonic or to ringing, and a long one on to the breathing.
     starts, stops, periods, correlations = np.array(long).T
     fast, overruled = [], np.zeros(len(long))
-    for window in short:
+    for window, third in zip(short, lasting, strict=True):
         around = slice(np.searchsorted(stops, window.stop - 1), np.searchsorted(starts, window.start + 1))
-        better = (periods[around] < 3.3 * window.period) | (correlations[around] > window.correlation + 0.1)
+        better = (periods[around] < 3.3 * window.period) | (correlations[around] > third + 0.05)
         if not better.any():
             fast.append(window)
             overruled[around] += _SHORT_WINDOW / 2
@@ -94,16 +94,21 @@ def _long_windows(trace: Trace) -> list[Periodic]:
     lag, height = _first_repeats(spectra.autocorrelation(pulse_band))
     shortest = np.where(spectra.may_be_fast, SHORTEST_PERIOD, HUMAN_PERIODS[0])
     repeats = (height >= _REPEATING) & (lag >= shortest * trace.rate)
-    again = ~repeats | (lag > HUMAN_PERIODS[1] * trace.rate)
+    undecided = ~repeats | (lag > HUMAN_PERIODS[1] * trace.rate)
+    again = undecided | (height < _SLOWLY_REPEATING)  # ringing blurs a cycle that the slow band shows plainly
     slow_lag, slow_height = np.zeros((2, len(lag)))
     slow_lag[again], slow_height[again] = _first_repeats(spectra.autocorrelation(slow_band, again))
     slow = (slow_height >= _SLOWLY_REPEATING) & (slow_lag >= 0.6 * trace.rate)
+    slow &= undecided | (np.abs(slow_lag - lag) < 0.1 * lag)
     lag[slow], height[slow] = slow_lag[slow], slow_height[slow]
     return spectra.windows(repeats | slow, lag / trace.rate, height)
 
 
-def _short_windows(trace: Trace) -> list[Periodic]:
-    """Fast periods in the slope, which show through deep breathing and through a sweep of the rate."""
+def _short_windows(trace: Trace) -> tuple[list[Periodic], Floats]:
+    """Fast periods in the slope, which show through deep breathing and through a sweep of the rate.
+
+    With them comes the autocorrelation at three periods, by which ringing has faded.
+    """
     spectra = _Spectra(trace, _SHORT_WINDOW, 3.1 * _SHORT_PERIOD)
     f = spectra.frequency
     curves = spectra.autocorrelation(f**6 / (f**4 + 2.5**4) * spectra.below_hum)
@@ -111,16 +116,17 @@ def _short_windows(trace: Trace) -> list[Periodic]:
     likely = spectra.may_be_fast & (fast_lags.max(axis=1, initial=0) > 0.8)
     lag, height = np.zeros((2, len(curves)))
     lag[likely], height[likely] = _first_repeats(curves[likely])
-    third = _highest_near(curves, np.arange(len(curves)), np.rint(3 * lag).astype(np.intp))
+    third = _highest_near(curves, np.arange(len(curves)), 3 * lag)
     period = lag / trace.rate
     fast = (period >= SHORTEST_PERIOD) & (period < _SHORT_PERIOD) & (height > 0.8) & (third > 0.7)
-    return spectra.windows(fast, period, height)
+    return spectra.windows(fast, period, height), third[fast]
 
 
 def _first_repeats(curves: Floats) -> Floats:
     """The lag [samples] and height of each curve's first peak, past its first zero, that is nearly the highest.
 
-    Ringing repeats too, but dies away, so the peak must come again at twice its lag. Zeros stand for no peak.
+    Ringing repeats too, but dies away, so the peak must come again at two and three times its lag.
+    Zeros stand for no peak.
     """
     middle = curves[:, 1:-1]
     crossed = np.logical_or.accumulate(middle < 0, axis=1)
@@ -128,18 +134,21 @@ def _first_repeats(curves: Floats) -> Floats:
     lag += 1
     height, best = curves[row, lag], np.zeros(len(curves), curves.dtype)
     np.maximum.at(best, row, height)
-    dies = _highest_near(curves, row, 2 * lag) < (_NEARLY_BEST - 0.05) * best[row]
+    exact = lag + parabolic_offset(*(curves[row, lag + shift] for shift in (-1, 0, 1)))
+    again = np.fmin(*(_highest_near(curves, row, times * exact) for times in (2, 3)))
+    dies = again < (_NEARLY_BEST - 0.05) * best[row]
     passed = np.flatnonzero((height == best[row]) | ((height >= _NEARLY_BEST * best[row]) & ~dies))
     first = passed[np.unique(row[passed], return_index=True)[1]]
-    row, lag, found = row[first], lag[first], np.zeros((2, len(curves)))
-    found[:, row] = lag + parabolic_offset(*(curves[row, lag + shift] for shift in (-1, 0, 1))), height[first]
+    found = np.zeros((2, len(curves)))
+    found[:, row[first]] = exact[first], height[first]
     return found
 
 
-def _highest_near(curves: Floats, row: Indices, lag: Indices) -> Floats:
+def _highest_near(curves: Floats, row: Indices, lag: Floats) -> Floats:
     """The highest value within a sample of each lag, or NaN where the curve ends too soon."""
-    inside = lag < curves.shape[1] - 1
-    return np.where(inside, curves[row[:, None], (lag * inside)[:, None] + [-1, 0, 1]].max(axis=1), np.nan)
+    inside = lag < curves.shape[1] - 2
+    near = np.rint(lag * inside).astype(np.intp)[:, None] + [-1, 0, 1]
+    return np.where(inside, curves[row[:, None], near].max(axis=1), np.nan)
 
 
 def steady_parts(windows: list[Periodic]) -> list[Periodic]:

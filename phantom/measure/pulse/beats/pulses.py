@@ -23,6 +23,14 @@ from phantom.measure.pulse.beats.train import (
     usual_peak,
     without_strays,
 )
+from phantom.measure.pulse.beats.weak import (
+    REFRACTORY,
+    alternate_pulses,
+    dicrotic_slope,
+    early_pulses,
+    intruders,
+    may_hide_beats,
+)
 from phantom.measure.pulse.trace import Trace
 from phantom.numerics.ampd import ampd
 from phantom.numerics.robust import noise_sd
@@ -30,9 +38,7 @@ from phantom.numerics.series import Indices, Mask
 
 PULSE_BAND = (0.5, 8.0)  # Hz (Kaisti et al. 2024)
 _DETAIL = 1.9  # times the band's top; keeps the notch and the shoulder
-_REFRACTORY = 0.24  # s
 _WEAKEST = 0.25  # of the usual upstroke's slope
-_DICROTIC_REACH = 0.55  # s after the upstroke
 _LOPSIDED = 0.5  # skewness of the slope; about 1 for a pulse, and 0 for noise of any colour
 _LONGEST_RISE = 1.1  # s; a slower one is breathing or drift
 _USUAL_PERIOD = 0.8  # s; a cycle outside the human range is analysed on a clock that makes it this long
@@ -112,8 +118,11 @@ def _detect(
         upstrokes = upstrokes[among_beats(likeness(band.around(time, _beat_lags(time))), GOOD_QUALITY)]
     else:
         upstrokes = upstrokes[_in_pulsing_stretch(slope, upstrokes)]
+        upstrokes = upstrokes[~intruders(slope, upstrokes)]
     wave = trace.smooth(_DETAIL * corner, order=3)
-    weak = _alternate_pulses(wave, slope, upstrokes)
+    weak = alternate_pulses(wave, slope, upstrokes)
+    if not period:
+        weak = np.union1d(weak, early_pulses(slope, np.union1d(upstrokes, weak)))
     upstrokes = np.union1d(upstrokes, weak)
     time = slope.vertex(upstrokes)
     rows = band.around(time, _beat_lags(time))
@@ -122,6 +131,7 @@ def _detect(
     certain = certain_beats(time, quality, rows, is_weak) | is_weak
     begun, topped = (slope.time_at(bound) for bound in upstroke_bounds(slope, upstrokes))
     marks = measure_shape(wave, slope, upstrokes) | {"rise_start": begun, "rise_end": topped}
+    marks["may_hide_beat"] = (may_hide_beats(wave, slope, upstrokes) & (period is None)).astype(float)
     if corner < PULSE_BAND[1]:
         marks["foot"] += _smoothing_lead(trace, time[quality > GOOD_QUALITY], marks["foot"] - time)
     return Train(trace, time, quality, certain, follows_silence(slope, upstrokes, (0.55, 0.25), 0.3), marks)
@@ -157,6 +167,8 @@ def _needs_own_clock(train: Train, part: Periodic) -> bool:
         return True
     if part.period < HUMAN_PERIODS[1] and part.correlation < 0.9:
         return False
+    if cycles < 4 and good.sum() > 2.5 * cycles and part.correlation < 0.97:
+        return False  # three breaths are that alike by chance
     arterial = np.median(train.marks["rise_end"][inside] - train.marks["rise_start"][inside]) < 0.4
     if np.mean(np.diff(time) < 0.75 * part.period) < 0.15:  # one pulse a cycle
         return bool(good.mean() < 0.9 or (part.period > HUMAN_PERIODS[1] and not arterial))
@@ -167,15 +179,16 @@ def _needs_own_clock(train: Train, part: Periodic) -> bool:
         and len(time) > 2.5 * cycles
     ):
         return False  # an even pulse, and the period is that of the breathing
-    # Several rises a cycle are beats in a pattern, unless they start from different levels and the wave drops
-    # as a square does. Beats that are all alike need the stronger evidence.
-    piece = train.trace.between(part.start, part.stop)
-    steps = np.nan_to_num(np.abs(np.diff(train.marks["diastolic"][inside])))
-    uneven = np.quantile(steps, 0.9) / (np.nanmax(piece.values) - np.nanmin(piece.values))
-    if uneven < (0.25 if good.mean() >= 0.9 else 0.1):
-        return False
-    slope = piece.smooth(PULSE_BAND[1]).slope().values
-    return bool(np.nanmin(slope) < -0.6 * np.nanmax(slope))
+    # Several rises a cycle are beats in a pattern, unless the wave drops as a square does, and swings on below
+    # the level from which its steepest rise starts.
+    wave = train.trace.between(part.start, part.stop).smooth(_DETAIL * PULSE_BAND[1])
+    slope, cycle = wave.smooth(PULSE_BAND[1]).slope(), wave.samples(part.period)
+    starts = np.arange(0, len(wave.values) - cycle + 1, cycle)
+    rises, falls = slope.highest(starts, starts + cycle), slope.lowest(starts, starts + cycle)
+    rest = wave.values[wave.lowest(rises - wave.samples(0.12), rises)]
+    low, high = (wave.values[find(rises - cycle, rises + cycle)] for find in (wave.lowest, wave.highest))
+    undershoots = np.median(rest - low) > 0.08 * np.median(high - low)
+    return bool(undershoots and np.median(slope.values[falls]) < -0.6 * np.median(slope.values[rises]))
 
 
 def _is_sinusoidal(signal: Trace) -> bool:
@@ -229,51 +242,6 @@ def _by_cycle(trace: Trace, slope: Trace, period: float) -> Indices:
     return steepest[slope.values[steepest] > _WEAKEST * usual_peak(slope, slope.time_at(steepest))]
 
 
-def _alternate_pulses(wave: Trace, slope: Trace, upstrokes: Indices) -> Indices:
-    """The weak pulses of alternans or bigeminy, which pass for the dicrotic wave of the strong ones.
-
-    Unlike that wave, they start from about the diastolic level, and lie midway or later than any ejection lasts.
-    """
-    steepness = slope.values[upstrokes]
-    weaker = steepness < 0.85 * np.minimum(np.roll(steepness, 1), np.roll(steepness, -1))
-    known, upstrokes = upstrokes, upstrokes[~weaker]  # some weak pulses may have been found already
-    if len(upstrokes) < 4:
-        return upstrokes[:0]
-    before, after = upstrokes[:-1], upstrokes[1:]
-    length = after - before
-    second = slope.highest(before + (0.25 * length).astype(np.intp), before + (0.7 * length).astype(np.intp))
-    size, time = slope.values[second] / slope.values[before], slope.vertex(upstrokes)
-    lag, interval = slope.vertex(second) - time[:-1], np.diff(time)
-    phase = lag / interval
-    midway = (np.abs(running_median(phase, 31) - 0.5) < 0.01) & (np.abs(phase - 0.5) < 0.08)
-    # A dicrotic wave that happens to lie midway keeps its lag while the interval varies.
-    lag_change, interval_change = (
-        np.clip(each - running_median(each, 9), -0.05, 0.05) for each in (lag, interval)
-    )
-    follows = ((lag_change - 0.2 * interval_change) * interval_change)[
-        midway
-    ]  # the slope is 0.5 in alternans
-    midway &= follows.sum() > -1e-8 * len(follows)
-    # The rebound of a ringing square wave comes late too, but out of a fall as steep as the rise.
-    fall = -slope.values[slope.lowest(second - slope.samples(0.2), second)] / slope.values[before]
-    late = (lag > 0.44) & (size > _WEAKEST) & (phase < 0.69) & (fall < 0.7)
-    timely = (size > 0.1) & (midway | late)
-    if not among_beats(timely.astype(float), 0.5).any():
-        return upstrokes[:0]
-    bounds, own_bounds = (np.array(upstroke_bounds(slope, rises)) for rises in (upstrokes, second))
-    apart = (own_bounds[0] > bounds[1, :-1]) & (own_bounds[1] < bounds[0, 1:])
-    (start, top), (own_start, own_top) = wave.values[bounds], wave.values[own_bounds]
-    height = np.maximum(top - start, np.finfo(float).tiny)[:-1]
-    with np.errstate(over="ignore"):
-        level, gain = (own_start - start[1:]) / height, (own_top - own_start) / height
-    alike = likeness(slope.around(slope.time_at(second), np.linspace(-0.1, 0.15, 12)))
-    likely = apart & timely & (gain > 0.5 * size) & (level > -0.1) & (level < 0.35)
-    second = second[likely & among_beats(1.0 * (likely & (alike > GOOD_QUALITY)), 0.5)]
-    reach = slope.samples(_REFRACTORY / 2)
-    first, last = np.searchsorted(known, [second - reach, second + reach])
-    return np.where(last > first, known[np.minimum(first, len(known) - 1)], second)
-
-
 def _by_ampd(trace: Trace, slope: Trace) -> Indices:
     """The steepest rise before each peak that AMPD finds."""
     peaks = ampd(trace.band(*PULSE_BAND).values, trace.rate)
@@ -284,7 +252,7 @@ def _by_ampd(trace: Trace, slope: Trace) -> Indices:
 
 def _by_slope(slope: Trace) -> Indices:
     """Rises that are steep beside their neighbours and are not part of the beat before."""
-    peaks = find_peaks(slope.filled, height=0, distance=slope.samples(_REFRACTORY))[0]
+    peaks = find_peaks(slope.filled, height=0, distance=slope.samples(REFRACTORY))[0]
     least = _WEAKEST * usual_peak(slope, slope.time_at(peaks))
     peaks, least = peaks[slope.values[peaks] > least], least[slope.values[peaks] > least]
     # Two peaks with hardly a dip between them are one slow rise.
@@ -293,32 +261,7 @@ def _by_slope(slope: Trace) -> Indices:
     order = np.lexsort((-slope.values[peaks], rises))
     steepest = order[np.unique(rises, return_index=True)[1]]
     peaks, least = peaks[steepest], least[steepest]
-    return peaks[slope.values[peaks] - _dicrotic_slope(slope, peaks) > least]
-
-
-def _dicrotic_slope(slope: Trace, peaks: Indices) -> Floats:
-    """How much of each rise the beat before accounts for.
-
-    A dicrotic wave follows every beat alike and an early beat does not, so the usual beat tells them apart.
-    """
-    height, time = slope.values[peaks], slope.time_at(peaks)
-    lag, ratio = np.diff(time, prepend=-np.inf), height / np.roll(height, 1)
-    doubtful = (lag < _DICROTIC_REACH) & (ratio < 0.7)
-    explained = np.zeros(len(peaks))
-    if not doubtful.any():
-        return explained
-    sure = np.flatnonzero(~doubtful)
-    lags = np.arange(_REFRACTORY - 0.04, _DICROTIC_REACH + 0.04, 0.02)
-    rows = slope.around(time[sure], lags) / height[sure, None]
-    rows[lags > np.diff(time[sure], append=np.inf)[:, None] - 0.1] = np.nan
-    seen = np.isfinite(rows).any(axis=0)
-    if seen.any():
-        usual = np.interp(lag, lags[seen], np.nanquantile(rows[:, seen], 0.75, axis=0))
-        explained = doubtful * np.maximum(usual, 0) * np.roll(height, 1)
-        # A recording may open on the dicrotic wave of a beat that it does not hold.
-        if time[0] - slope.start < _DICROTIC_REACH and height[0] < 0.7 * height[1]:
-            explained[0] = max(np.nanmedian(rows[:, seen], axis=0).max(), 0) * height[1]
-    return explained
+    return peaks[slope.values[peaks] - dicrotic_slope(slope, peaks) > least]
 
 
 def _beat_lags(time: Floats) -> Floats:

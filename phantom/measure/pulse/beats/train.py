@@ -50,6 +50,11 @@ class Train:
     def clipped(self) -> Mask:
         return self.marks["clipped"] > 0
 
+    def repeats(self, least: float) -> bool:
+        """Whether most beats lie in windows whose waveform repeats with at `least` this autocorrelation."""
+        spans = [Stretch("periodic", *window[:2]) for window in self.periodic if window.correlation >= least]
+        return bool(touches(spans, ("periodic",), self.time, self.time).mean() > 0.5)
+
     @cached_property
     def _waits(self) -> tuple[Floats, Floats, Floats]:
         """The time [s] since the beat before; the usual one nearby; the longest that is no pause."""
@@ -171,12 +176,12 @@ def certain_beats(time: Floats, quality: Floats, rows: Floats, clear: Mask) -> M
     """
     good = quality > GOOD_QUALITY
     between_good = np.flatnonzero(good[1:] & good[:-1])
-    in_place = np.ones(len(time), bool)
+    room = np.full(len(time), 2.0)  # usual intervals from the beat before to the next
     if len(between_good):
         usual = np.interp(time, time[between_good], running_median(np.diff(time)[between_good], 15))
-        in_place[1:-1] = time[2:] - time[:-2] > 1.3 * usual[1:-1]
-    lone = in_place & np.roll(good, 1) & np.roll(good, -1)
-    likely = good | lone | (clear & in_place)
+        room[1:-1] = (time[2:] - time[:-2]) / usual[1:-1]
+    lone = (room > 1.3) & (room < 2.6) & np.roll(good, 1) & np.roll(good, -1)
+    likely = good | lone | (clear & (room > 1.2))
     likely[~good] |= _recurring(rows[~good])
     doubtful_nearby = convolve1d(1 * ~likely, np.ones(7, int), mode="constant")
     return doubtful_nearby <= 1 * (good | lone)
@@ -208,11 +213,11 @@ def likeness(rows: Floats) -> Floats:
     size = -(-len(rows) // count)
     groups = np.linspace(0, len(rows) - size, count).round().astype(np.intp)[:, None] + np.arange(size)
     scores = np.empty(len(rows))
-    scores[groups] = group_likeness(rows[groups])
+    scores[groups] = _likeness_by_group(rows[groups])
     return scores
 
 
-def group_likeness(rows: Floats) -> Floats:
+def _likeness_by_group(rows: Floats) -> Floats:
     """`likeness` within each of several groups of rows. The axes are the group, the row and the sample."""
     valid = np.isfinite(rows)
     unit = _standardized(rows, valid)

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from phantom.characterization.alignment.references import Reference, as_surface, synchronize
-from phantom.characterization.alignment.search import AlignmentSignal
+from phantom.characterization.alignment.references import Reference, as_surface, mismatch, synchronize
+from phantom.characterization.alignment.search import WORST_MISFIT, AlignmentSignal
 from phantom.characterization.findings import Findings
 from phantom.characterization.fit.joint import JointFit
 from phantom.characterization.fit.references import MAX_PAIRS
@@ -97,6 +97,8 @@ def _fit_sensor(
                 sensor_inputs(log, inputs.cells, references, saved, gauge_zero), load_name=None, loose=True
             )
         )
+    if (first := fit.calibrating) and first.reference.has_own_clock and first.misfit > 2 * WORST_MISFIT:
+        raise mismatch(first.reference, sensor)
     found.sensing = read_sensor(fit, hum, saved, rezero)
     found.size, found.rests = found.sensing.size, found.sensing.rests
     return fit

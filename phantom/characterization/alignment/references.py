@@ -96,9 +96,16 @@ def synchronize(reference: Reference, signals: list[AlignmentSignal], period: fl
                 reference.clock = PiecewiseClock((stated,))
             reference.warnings += clock_warnings(reference)
             return number
+    raise mismatch(reference, signals[0].series)
+
+
+def mismatch(reference: Reference, signal: TimeSeries) -> InputError:
+    """The refusal of a reference that is not the log's `signal` on any clock."""
     where = "at any offset" if reference.given_offset is None else f"near {reference.given_offset:g} s"
-    raise InputError(
-        f"the reference {name} does not match the log {where}: it may belong to another run, "
+    too_slow = f"the log's {1 / signal.step:.3g} Hz may be too slow for the load's edges, or "
+    return InputError(
+        f"the reference {reference.name} does not match the log {where}: "
+        f"{too_slow if signal.step > 2 * reference.series.step else ''}it may belong to another run, "
         "have its time in another unit, or be upside down"
     )
 

@@ -132,8 +132,8 @@ def stands_still(cells: Cells, series: Floats, other: Floats) -> Mask:
     own, theirs = (
         np.fmax.reduceat(each, starts) - np.fmin.reduceat(each, starts) for each in (series, other)
     )
-    noise = noise_sd(series[np.isfinite(series)][:50_000])
-    swinging = theirs > 0.1 * span_of(other)
+    noise, their_noise = (noise_sd(each[np.isfinite(each)][:50_000]) for each in (series, other))
+    swinging = theirs > 0.1 * span_of(other) + 8 * their_noise
     still = swinging & (own < min(10 * noise, 0.2 * np.nanquantile(own, 0.9)) + 1e-3 * span_of(series))
     # One stretch that moves alone holds a step.
     still &= np.convolve(still, [1, 0, 1], "same") > 0

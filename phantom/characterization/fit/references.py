@@ -125,9 +125,8 @@ class ReferenceEquation:
         """The residual beyond its own noise and without outliers, as a share of the reference's SD."""
         kept = self.rows.kept >= REJECTED
         residual = self.residual[kept]
-        return float(
-            np.sqrt(max(np.mean(residual**2) - noise_sd(residual) ** 2, 0)) / np.std(self.target[kept])
-        )
+        noise = noise_sd(residual) ** 2 * (1 + 8 / np.sqrt(len(residual)))  # at the top of its own interval
+        return float(np.sqrt(max(np.mean(residual**2) - noise, 0)) / np.std(self.target[kept]))
 
     def clock(self, values: Values) -> PiecewiseClock:
         """The clock under these parameters. Undoing a lag moves the sensor earlier, and the clock follows."""

@@ -60,7 +60,7 @@ class WallModel:
         self.time_constants = self.tried.copy()
         self.friction = np.array([play(load, radius=radius) - load for radius in PLAY_RADII], np.float32)
         self._opening = max(int(np.searchsorted(layout.block, 1)), 1)  # the cells of the first block
-        onset = cells.time[np.argmax(np.abs(load - load[0]) > 0.1)]
+        onset = cells.time[np.argmax(np.abs(load - np.median(load[:9])) > 0.1)]
         self._knots = onset + np.linspace(0, 1, _SOFTENING_KNOTS) ** 2 * max(
             cells.time[-1] - onset, self.shortest
         )

@@ -8,6 +8,7 @@ import numpy as np
 
 from models.checks import Floats
 from models.lag import first_order_lag
+from phantom.characterization.series.denoise import noise_share, without_noise
 from phantom.characterization.series.timeseries import Grid, TimeSeries, in_rows
 from phantom.numerics.cycles import Cycles, find_cycles, span_of
 
@@ -54,7 +55,8 @@ def make_overview(load: TimeSeries | None, signal: TimeSeries) -> Overview:
 class Cells:
     """Means of the load and the signal on consecutive even grids: one fine, and in a long run coarser ones around it.
 
-    `fine` holds the cells of the fine grid, which begins just before the load first moves.
+    `fine` holds the cells of the fine grid, which begins just before the load first moves. `load_noise` is the gauge's
+    noise in one of them, as a share of its span.
     """
 
     grids: list[Grid]
@@ -62,6 +64,7 @@ class Cells:
     load: Floats
     signal: Floats
     cycles: Cycles
+    load_noise: float = 0.0
 
     @cached_property
     def time(self) -> Floats:
@@ -113,7 +116,8 @@ def make_cells(overview: Overview, load: TimeSeries | None, signal: TimeSeries) 
         own = spanning_grid(signal, grid.time[first] - margin, grid.time[last - 1] + margin, merged)
         fine = own, load.on_grid(own) if load else np.zeros(own.cells), signal.on_grid(own)
     parts = [coarse(first % coarser, first, coarser), fine, coarse(last, grid.cells, coarser)]
-    grids, load_parts, signal_parts = zip(*(part for part in parts if part[0].cells), strict=True)
+    grids, noisy, signal_parts = zip(*(part for part in parts if part[0].cells), strict=True)
+    load_parts = list(map(without_noise, noisy, signal_parts))
     before = parts[0][0].cells
     return Cells(
         list(grids),
@@ -121,4 +125,5 @@ def make_cells(overview: Overview, load: TimeSeries | None, signal: TimeSeries) 
         np.concatenate(load_parts),
         np.concatenate(signal_parts),
         overview.cycles,
+        noise_share(fine[1]),
     )

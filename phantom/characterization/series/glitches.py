@@ -4,7 +4,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from models.checks import Floats
-from phantom.numerics.cycles import span_of
 from phantom.numerics.robust import noise_sd
 
 MIN_SAMPLES = 50  # a shorter series is a table of readings, whose neighbours say nothing of each other
@@ -33,8 +32,8 @@ def find_glitches(values: Floats) -> NDArray[np.bool_]:
     limit = np.maximum(np.maximum(4 * ordinary_step, np.abs(after - before)), 8 * noise)
     # At either end there is no telling whether the signal comes back, so only a wild value counts.
     ends = (suspects < _EDGE) | (suspects >= len(series) - _EDGE)
-    level[ends] = np.median(series[:: max(1, len(series) // 2003)])
-    limit[ends] += 2 * span_of(series[_EDGE : -_EDGE : max(1, len(series) // 2003)])
+    low, level[ends], high = np.quantile(series[:: max(1, len(series) // 2003)], [0.05, 0.5, 0.95])
+    limit[ends] += 2 * (high - low)
     marks[good[suspects[np.abs(series[suspects] - level) > limit]]] = True
     return marks
 

@@ -9,9 +9,11 @@ from models.checks import Floats
 from models.constants import MMHG
 from phantom.characterization.fit.gauge import BAROMETRIC, Gauge
 from phantom.characterization.fit.joint import JointFit
+from phantom.characterization.fit.references import REJECTED
 from phantom.characterization.fit.uncertainty import coverage_factor
 from phantom.characterization.fit.wall import WallEquation
 from phantom.characterization.model.wall import PLAY_RADII, WallModel
+from phantom.characterization.series.denoise import HARMLESS_NOISE
 from phantom.characterization.wall.hold import Hold, fit_hold
 from phantom.characterization.wall.loop import Loop, measure_loop
 from phantom.characterization.wall.relaxed import RelaxedCurve
@@ -106,7 +108,8 @@ def read_mechanics(fit: JointFit, size_name: str, *, split: bool, lag_is_lost: b
         found.relaxation = list(zip(hold.shares, hold.time_constants, strict=True))
         found.warnings.append(_HELD)
         return found
-    if np.std(wall.residual[wall.usable]) > 0.5 * np.std(wall.measured[wall.usable]):
+    sound = wall.usable & (wall.rows.kept >= REJECTED) & ~wall.disturbed
+    if sound.sum() < 0.5 * wall.usable.sum() or np.std(wall.residual[sound]) > 0.5 * np.std(wall.measured[sound]):
         found.warnings.append(_UNRELATED)
         return found
     lowest, highest = np.nanquantile(load[:: len(load) // 200_003 + 1], [0.0005, 0.9995])
@@ -218,6 +221,11 @@ def _gauge_warnings(fit: JointFit, gauge: Gauge, found: Mechanics) -> Iterator[s
             "The gauge has noise except at its highest value: it saturates, which passes for creep.",
             "Lower the pressure, or use a gauge with a wider range.",
         )
+    if fit.cells.load_noise > HARMLESS_NOISE:
+        yield Notice(
+            f"The gauge's noise is {100 * fit.cells.load_noise:.1f} % of its span, so the wall's numbers are rough.",
+            "Use a gauge with a narrower range, or sample it faster.",
+        )
     if found.gauge_zero is None:
         return
     moved = np.ptp(gauge.moved(fit.cells.time[::100], fit.values)) * gauge.span
@@ -237,7 +245,7 @@ def _gauge_warnings(fit: JointFit, gauge: Gauge, found: Mechanics) -> Iterator[s
 
 
 def _fit_warnings(wall: WallEquation, model: WallModel, lag: Estimate | None) -> Iterator[str]:
-    missed = np.hypot(wall.rows.row_sd, wall.rows.block_sd) / np.std(wall.measured[wall.usable])
+    missed = np.hypot(wall.rows.row_sd, wall.rows.block_sd) / np.std(wall.measured[wall.usable & ~wall.disturbed])
     if missed > 0.03:
         yield Notice(f"The creep model misses {100 * missed:.0f} % of the motion, so its numbers are rough.")
     gain = (

@@ -22,7 +22,7 @@ from phantom.characterization.wall.relaxed import SystematicError
 from phantom.characterization.wall.stiffness import dynamic_stiffness
 from phantom.characterization.wall.table import table_mechanics
 from phantom.core.errors import InputError
-from phantom.core.notices import Notice
+from phantom.core.notices import Notice, routine
 from phantom.core.results import Estimate
 from phantom.numerics.penalized import Values
 
@@ -84,6 +84,14 @@ def _fit_sensor(
     assert found.log.sensor is not None
     sensor, hum = remove_hum(found.log.sensor, found.log.load) if found.log.timed else (found.log.sensor, [])
     log = replace(found.log, sensor=sensor)
+    if log.load and log.timed:
+        log.load, on_gauge = remove_hum(log.load, sensor)
+        log.warnings += [
+            routine(
+                f"The gauge has mains hum at {line.frequency:.1f} Hz as it is sampled, which the fit leaves out."
+            )
+            for line in on_gauge
+        ]
     overview = make_overview(log.load, sensor)
     found.cycles = overview.cycles
     check_alive(sensor, replace(overview, load=None) if log.size else overview)

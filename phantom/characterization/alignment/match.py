@@ -10,13 +10,14 @@ from numpy.typing import ArrayLike
 from models.checks import Floats
 from phantom.characterization.series.timeseries import Readings
 from phantom.core.results import Estimate
-from phantom.numerics.cycles import span_of
+from phantom.numerics.cycles import span_of, turning_points
 from phantom.numerics.fitting import FoldedFit, around, even_folds, solve
 from phantom.numerics.robust import noise_sd, robust_sd
 from phantom.numerics.series import Indices, Mask
 
 MIN_PAIRS = 8
 SPARSE_ROWS = 100  # fewer are a table of settled readings, with no dynamics in them
+_MAX_PIECES = 12
 MAX_SKEW = 0.012  # a ceramic resonator may be half a percent off, and so may the other
 OUTLIER = 0.5  # of the reference's SD; a larger residual counts as this much
 
@@ -69,7 +70,7 @@ def slope_reach(signal: Readings) -> float:
 
 
 class Match:
-    """The reference as a polynomial in the signal plus a trend, fitted together with its clock.
+    """The reference as a polynomial in the signal plus a slow baseline, fitted together with its clock.
 
     `reach` [s] is the half-width of the slope that steers the clock; a wide one catches a far start.
     """
@@ -95,6 +96,8 @@ class Match:
         swing = span_of(reference.values) or np.ptp(reference.values) or 1.0
         self.target = (reference.values - np.median(reference.values)) / swing
         self._level, self._scale = float(signal.values.mean()), float(np.ptp(signal.values)) or 1.0
+        # The baseline may bend once in several cycles, so that it follows a sensor that moved but not the motion.
+        self._pieces = int(np.clip(len(turning_points(self.target)) / 12, 1, _MAX_PIECES))
         weights = np.ones(len(self.target))
         for turn in range(12):
             design = self._design(degree=1 if turn < 2 else degree)
@@ -124,12 +127,13 @@ class Match:
         if len(self.time) < MIN_PAIRS or np.ptp(self.seen) == 0:
             raise NoOverlap
         powers = polynomial.polyvander((self.seen - self._level) / self._scale, degree)
-        return np.column_stack([powers, (self.time - self.time.mean()) / np.ptp(self.time)])
+        progress = (self.time - self.time.min()) / np.ptp(self.time) * self._pieces
+        return np.column_stack([powers, np.clip(progress[:, None] - np.arange(self._pieces), 0, 1) - 0.5])
 
     def predict(self, time: Floats) -> Floats:
-        """The scaled reference that the signal gives at log times, without the trend."""
+        """The scaled reference that the signal gives at log times, without the baseline."""
         seen = np.interp(time, self.signal.time, self.signal.values).clip(self.seen.min(), self.seen.max())
-        return polynomial.polyval((seen - self._level) / self._scale, self.coefficients[:-1])
+        return polynomial.polyval((seen - self._level) / self._scale, self.coefficients[: -self._pieces])
 
     @cached_property
     def errors(self) -> Floats:

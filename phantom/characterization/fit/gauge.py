@@ -32,7 +32,8 @@ class Gauge:
 
     def __init__(self, inputs: FitInputs, layout: RowLayout, knots: Floats) -> None:
         cells, is_pressure = inputs.cells, inputs.load_name == "pressure"
-        missing = np.isnan(cells.load) | stands_still(cells, cells.load, cells.signal)
+        self.stuck = stands_still(cells, cells.load, cells.signal)
+        missing = np.isnan(cells.load) | self.stuck
         reading = bridge_gaps(cells.load, ~missing)
         self.low, high = load_domain(
             *np.quantile(reading[:: len(reading) // 200_003 + 1], [0.0005, 0.9995]).tolist()

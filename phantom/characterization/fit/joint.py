@@ -116,7 +116,7 @@ class JointFit:
             relinearize = len(self.cells.time) < _MANY_CELLS or gain > _NEARLY_LINEAR or not same_terms
             settled, open_to_terms = self.iterations >= _SETTLED, self.iterations <= _LAST_NEW_TERM
             done = settled and gain < _CONVERGED
-            if settled and self.sensor_is_loose:
+            if (done or self.iterations >= 2 * _SETTLED) and self.sensor_is_loose:
                 return
             if done or self.iterations in (2, _SETTLED, 8) or (events_moved and self.iterations < 8):
                 events_moved = open_to_terms and self._look_for_events(lenience)

@@ -113,7 +113,7 @@ def _straight_line(reference: Reference, readings: Floats, sizes: Floats) -> Sen
     line, weights = solve_robustly(design, (sizes - level) / scale)
     if not abs(np.corrcoef(design[:, 1] * weights, (sizes - level) * weights)[0, 1]) > 0.3:
         raise InputError(
-            f"the sensor does not follow the {reference.series.name} in {reference.name}; it may be dead"
+            f"the sensor does not follow the {reference.series.name} in {reference.name}; it may be dead or moved"
         )
     model = SensorModel((readings.min(), readings.max()), level + line[0] * scale, abs(line[1]) * scale)
     model.free_the_curve(np.array([0.0, np.sign(line[1])]))

@@ -8,7 +8,6 @@ from scipy.ndimage import map_coordinates
 from models.checks import Floats
 from phantom.characterization.fit.joint import JointFit
 from phantom.characterization.fit.references import resolution
-from phantom.characterization.series.denoise import HARMLESS_NOISE
 from phantom.characterization.series.timeseries import TimeSeries
 from phantom.numerics.robust import quiet_noise_sd
 from phantom.numerics.series import bridge_gaps
@@ -105,7 +104,7 @@ def coverage_factor(fit: JointFit) -> float:
     assert fit.wall is not None
     cells, wall, rows = fit.cells, fit.wall, fit.wall.rows
     unsettled = max(fit.last_step / 10, 1.0)  # a fit that still moves is as uncertain as its steps
-    unsettled *= max(cells.load_noise / HARMLESS_NOISE, 1.0) ** 2  # what is left of that noise still biases it
+    unsettled *= cells.noise_factor  # what is left of a noisy gauge's noise still biases it
     lag = round((cells.cycles.period or 0.0) / cells.width[cells.fine][0])
     scores = (np.clip(wall.residual / rows.sample_sd, -4, 4) * rows.kept)[cells.fine]
     if not 0 < lag < len(scores) / 2:

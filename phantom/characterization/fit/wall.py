@@ -15,7 +15,7 @@ from phantom.characterization.model.wall import WallModel, WallState
 from phantom.numerics.fitting import solve_robustly
 from phantom.numerics.penalized import NormalEquations, Parameters, Values
 from phantom.numerics.robust import noise_sd, quiet_noise_sd, robust_sd
-from phantom.numerics.series import bridge_gaps
+from phantom.numerics.series import bridge_gaps, runs
 
 # Of the half span. A row is taken to be no truer, or flexible terms would chase flaws that repeat in every cycle.
 _LEAST_MISFIT = 2e-3
@@ -103,7 +103,7 @@ class WallEquation:
         if not (model and gauge):
             self._columns = {"level": np.ones(rows.count)}
         elif relinearize:
-            model.set_thresholds(rows.count / rows.repeats)
+            model.set_thresholds(rows.count / rows.repeats * self.inputs.cells.noise_factor)
             compliance = self.state.curve.slope(self.state.felt)
             self._columns = model.columns(values, self.state, rows, self._gauge_noise(values, compliance))
             middle = rows.mean(time - time[0]) + time[0]
@@ -113,14 +113,15 @@ class WallEquation:
 
     def _gauge_noise(self, values: Values, compliance: Floats) -> Floats:
         """The gauge's noise in each cell, as far as the residual reveals it: its regression on the residual."""
-        lead = 0.0 if self.inputs.gauge_clock_is_free else values["delay"][0] / self.inputs.cells.width
+        assert self.model is not None
+        lead = self.model.line_lag(values) / self.inputs.cells.width
         gain, block = compliance * np.clip(1 - values["creep"].sum(), 0.3, 1), self.layout.block
         limit = 3 * self.rows.sample_sd
         residual = np.clip(self.residual, -limit, limit) * self.usable
         # Measured, not assumed, so that a misfit is never taken for more noise than the gauge has.
         trust = np.square(self.rows.scatter / self.rows.sample_sd) * self.usable
         variance = (np.bincount(block, trust * residual**2) / (np.bincount(block, trust) + 1e-12))[block]
-        share = residual * gain / (np.maximum(variance, (gain * self._gauge_sd) ** 2) + 1e-24)
+        share = trust * residual * gain / (np.maximum(variance, (gain * self._gauge_sd) ** 2) + 1e-24)
         return -(self._gauge_sd**2) * (share - lead * np.gradient(share))
 
     def held_back_in_holds(self, loads: Floats) -> Floats:
@@ -135,6 +136,11 @@ class WallEquation:
         """Set aside the disturbed cells. Returns the times of the steps, and whether those cells have changed much."""
         residual = self.residual + (np.append(0.0, values["set"])[self.layout.pattern] if self.model else 0.0)
         events = self._search(lenience).events(self._as_reading(residual) + self._drift)
+        # What comes back in most cycles is a flaw of the model, which the fit may yet mend.
+        found, cycles = runs(events.disturbed), self.inputs.cells.cycles
+        brief = np.diff(self.inputs.cells.time[found - [0, 1]])[:, 0] < (cycles.period or 0.0)
+        for first, stop in found[brief] if brief.sum() > max(len(cycles.starts) / 3, 10) else ():
+            events.disturbed[first:stop] = False
         changed = (
             np.count_nonzero(events.disturbed != self.disturbed) > 0.2 * np.count_nonzero(self.disturbed) + 3
         )

@@ -64,6 +64,7 @@ class WallModel:
         self._knots = onset + np.linspace(0, 1, _SOFTENING_KNOTS) ** 2 * max(
             cells.time[-1] - onset, self.shortest
         )
+        self._steps = 0
         self._progress = (cells.time - cells.time[0]) / cells.duration
         self.free_clock, self._gauge_is_slow = free_clock, load_step > 1.5 * cells.width.min()
         speed, coarse = np.gradient(load), cells.width > cells.width.min()
@@ -76,10 +77,13 @@ class WallModel:
             "creep_shift": Parameters(np.zeros(count), leader="creep"),
             "creep_start": Parameters(np.zeros(count), leader="creep"),
             "creep_order": Parameters(np.array([0.5]), max_step=0.6),
-            "friction": Parameters(np.full(len(PLAY_RADII), 0.3), turn=3, positive=True, smallest=0.01),
+            "friction": Parameters(
+                np.zeros(len(PLAY_RADII)), turn=3, positive=True, smallest=0.01, max_step=0.3
+            ),
             "delay": Parameters(np.array([0.2, 0.05]))
             if free_clock
-            else Parameters(np.array([0.05]), turn=4, allowance=1e-3),
+            else Parameters(np.array([0.05]), allowance=1e-3),
+            "dead_time": Parameters(np.zeros(1), max_step=0.6),
             "averaging": Parameters(np.full(4 * (len(cells.grids) > 1), 0.3)),
             "softening": learned(_SOFTENING_KNOTS - 1, 5e-4),
             "set": learned(int(layout.pattern[-1]), 3e-4, largest=0.005),
@@ -90,8 +94,9 @@ class WallModel:
         curve, load, time = Curve(values, self.sign), self.load - gauge_zero, self.cells.time
         if self.free_clock:
             load = cubic_at(time + np.polyval(values["delay"][::-1], self._progress), time, load)
-        elif values["delay"].any():  # undoes a first-order lag, as of the gauge's line
-            load += values["delay"][0] * np.gradient(load) / self.cells.width
+        elif values["delay"].any():
+            load = self._shifted(load, values)
+            load = load + self.line_lag(values) * self._rate(load)
         rubbed = load + sum(
             weight * held for weight, held in zip(values["friction"], self.friction, strict=True) if weight
         )
@@ -113,11 +118,8 @@ class WallModel:
         They are taken at the load without its estimated `noise`, as in orthogonal regression. Otherwise the fit would
         hide the gauge's noise by blurring the load and by calling part of the prompt response creep.
         """
-        speed = np.gradient(self.load - noise) / self.cells.width
-        if self.free_clock:
-            speed = np.gradient(state.load - noise) / self.cells.width
-        elif values["delay"].any():
-            noise = noise + values["delay"][0] * np.gradient(noise) / self.cells.width
+        speed = self._rate((state.load if self.free_clock else self._shifted(self.load, values)) - noise)
+        noise = noise + self.line_lag(values) * self._rate(noise)
         mean, load, order, curve = rows.mean, state.rubbed - noise, values["creep_order"][0], state.curve
         felt, blank = state.felt - noise * (1 - values["creep"].sum()), np.zeros(rows.count)
         prompt, slope, felt_slope = curve(load), curve.slope(load), curve.slope(felt)
@@ -154,6 +156,7 @@ class WallModel:
         start = [mean(slope * self._fading(term)) if sd else blank for term, sd in enumerate(starts)]
         shapes = np.column_stack([of_curve(parameter) for parameter in range(PARAMETERS)])
         patterns = np.rint(mean(self.layout.pattern.astype(float)))
+        delay = values["delay"][0] * (not self.free_clock)
         stretch = mean(state.size) - state.curve(np.array([self.zero]))
         friction = (
             held + noise * (np.abs(held) < 0.999 * radius)
@@ -171,6 +174,7 @@ class WallModel:
             "delay": np.column_stack(
                 [through_wall(speed * self._progress**power) for power in range(len(values["delay"]))]
             ),
+            "dead_time": through_wall(delay**2 / 2 * self._rate(speed)) if delay else blank,
             "averaging": np.reshape([mean(shape) for shape in self._averaging], (-1, rows.count)).T,
             "softening": stretch[:, None]
             * self.softening_columns(mean(self.cells.time - self._knots[0]) + self._knots[0]),
@@ -180,8 +184,14 @@ class WallModel:
     def move_time_constants(self) -> None:
         """After a step, turn each term's fitted shift into a new time constant, and set the priors that follow."""
         share, shift = self.groups["creep"].value, self.groups["creep_shift"]
+        delay, dead_time = self.groups["delay"].value[0] * (not self.free_clock), self.groups["dead_time"]
+        # The first steps find an instrument's delay, which hysteresis would otherwise take up. Then both are optional.
+        self._steps += 1
+        if self._steps >= 2:
+            self.groups["friction"].sd[:], self.groups["delay"].turn = 0.3, 4 * (not self.free_clock)
+        dead_time.sd[:], dead_time.value = delay > 0, dead_time.value.clip(0, 1)
         # Creep that is about as fast as the gauge's line cannot be told from it.
-        self.shortest = max(self._resolved, 2.5 * abs(self.groups["delay"].value[0]) * (not self.free_clock))
+        self.shortest = max(self._resolved, 2.5 * abs(delay))
         self.groups["creep"].sd = np.where(
             (self.tried > self.shortest) | (self.time_constants > 1.2 * self.shortest), 0.2, 0.0
         )
@@ -207,7 +217,7 @@ class WallModel:
 
         So each must explain a good part of the residuals of that many independent `rows`.
         """
-        strict = max(9.0, rows / 30)
+        strict = max(9.0 * self.cells.noise_factor, rows / 30)
         self.groups["creep"].threshold = np.where(self.time_constants < 4 * self.shortest, strict, 9.0)
         self.groups["friction"].threshold = strict
         # A slow gauge does lag, by up to its own step.
@@ -224,6 +234,21 @@ class WallModel:
         """The derivatives of the wall's relative gain in compliance, which is zero on average while it is loaded."""
         loaded = np.linspace(self._knots[0], self._knots[-1], 50)
         return random_walk(time, self._knots) - random_walk(loaded, self._knots).mean(0)
+
+    def _rate(self, series: Floats) -> Floats:
+        return np.gradient(series) / self.cells.width
+
+    def line_lag(self, values: Values) -> float:
+        """The part of the gauge's delay that is a first-order lag [s]. The rest is dead time.
+
+        The two differ only in the second order, so the fitted number is 1 minus the square of this part's share.
+        """
+        share = 0.0 if self.free_clock else np.sqrt(1 - values["dead_time"][0].clip(0, 1))
+        return float(max(values["delay"][0], 0.0) * share)
+
+    def _shifted(self, load: Floats, values: Values) -> Floats:
+        dead_time = values["delay"][0] - self.line_lag(values)
+        return cubic_at(self.cells.time + dead_time, self.cells.time, load) if dead_time else load
 
     def _softening(self, values: Values) -> Floats:
         return np.interp(

@@ -8,7 +8,7 @@ import numpy as np
 
 from models.checks import Floats
 from models.lag import first_order_lag
-from phantom.characterization.series.denoise import noise_share, without_noise
+from phantom.characterization.series.denoise import HARMLESS_NOISE, without_noise
 from phantom.characterization.series.timeseries import Grid, TimeSeries, in_rows
 from phantom.numerics.cycles import Cycles, find_cycles, span_of
 
@@ -81,6 +81,11 @@ class Cells:
         """The length of the run [s]."""
         return float(self.time[-1] - self.time[0] + self.width[0])
 
+    @property
+    def noise_factor(self) -> float:
+        """How many times the variance of the gauge's noise exceeds what is harmless; at least 1."""
+        return max(self.load_noise / HARMLESS_NOISE, 1.0) ** 2
+
     def lagged(self, values: Floats, time_constant: float, start: float | None = None) -> Floats:
         """A series on these cells through a first-order lag."""
         pieces = np.split(values, np.cumsum([grid.cells for grid in self.grids[:-1]], dtype=int))
@@ -115,9 +120,13 @@ def make_cells(overview: Overview, load: TimeSeries | None, signal: TimeSeries) 
         margin = (grid.step - signal.step) / 2
         own = spanning_grid(signal, grid.time[first] - margin, grid.time[last - 1] + margin, merged)
         fine = own, load.on_grid(own) if load else np.zeros(own.cells), signal.on_grid(own)
-    parts = [coarse(first % coarser, first, coarser), fine, coarse(last, grid.cells, coarser)]
-    grids, noisy, signal_parts = zip(*(part for part in parts if part[0].cells), strict=True)
-    load_parts = list(map(without_noise, noisy, signal_parts))
+    cleaned, noise = without_noise(*fine[1:])
+    parts = [
+        coarse(first % coarser, first, coarser),
+        (fine[0], cleaned, fine[2]),
+        coarse(last, grid.cells, coarser),
+    ]
+    grids, load_parts, signal_parts = zip(*(part for part in parts if part[0].cells), strict=True)
     before = parts[0][0].cells
     return Cells(
         list(grids),
@@ -125,5 +134,5 @@ def make_cells(overview: Overview, load: TimeSeries | None, signal: TimeSeries) 
         np.concatenate(load_parts),
         np.concatenate(signal_parts),
         overview.cycles,
-        noise_share(fine[1]),
+        noise,
     )

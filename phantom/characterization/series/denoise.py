@@ -15,27 +15,21 @@ from phantom.numerics.robust import quiet_noise_sd, robust_sd
 from phantom.numerics.series import bridge_gaps
 
 HARMLESS_NOISE = 0.012  # of the span; up to this the fit allows for the noise by itself
-_NOISE_LEFT = 0.003
-_WIDEST = 15  # samples
+_SMOOTHED = 10.0  # samples; the SD of the Gaussian that parts fast from slow
 _FITTED_SAMPLES = 20_000
 
 
-def noise_share(load: Floats) -> float:
-    """A series' noise as a share of its span."""
-    good = load[np.isfinite(load)]
-    return quiet_noise_sd(good[:50_000]) / (span_of(good) or np.inf) if varies(good) else 0.0
-
-
-def without_noise(load: Floats, response: Floats) -> Floats:
-    """An even series of the load with no more than harmless noise. A quiet gauge is left as it is."""
-    good, relative = np.isfinite(load + response), noise_share(load)
-    if relative < HARMLESS_NOISE or good.sum() < 500 or not span_of(response):
-        return load
-    # The Gaussian that averages enough samples.
-    noise, width = relative * span_of(load), min((relative / _NOISE_LEFT) ** 2 / (2 * np.sqrt(np.pi)), _WIDEST)
+def without_noise(load: Floats, response: Floats) -> tuple[Floats, float]:
+    """An even series of the load with no more than harmless noise, and the noise it had as a share of its span."""
+    good, span = np.isfinite(load + response), span_of(load)
+    if good.sum() < 500 or not (varies(load) and span_of(response)):
+        return load, 0.0
+    noise = quiet_noise_sd(load[good][:50_000])
+    if noise < HARMLESS_NOISE * span:
+        return load, noise / span
 
     def fast(series: Floats) -> Floats:
-        return series - gaussian_filter1d(series, width, mode="nearest")
+        return series - gaussian_filter1d(series, _SMOOTHED, mode="nearest")
 
     scaled = (bridge_gaps(response, good) - np.median(response[good])) / span_of(response)
     lagged = [
@@ -47,6 +41,9 @@ def without_noise(load: Floats, response: Floats) -> Floats:
     design, changes = np.column_stack([fast(shape) for shape in shapes]), fast(bridge_gaps(load, good))
     few = np.flatnonzero(good)[:: good.sum() // _FITTED_SAMPLES + 1]
     left = changes - design @ solve_robustly(design[few], changes[few])[0]
-    # What is left beyond the noise is load that a poor sensor missed.
+    # A cycle of few samples looks like noise, but is predicted. Load that a poor sensor misses is not, but is smooth.
+    noise = min(noise, 1.05 * robust_sd(left[few]))
+    if noise < HARMLESS_NOISE * span:
+        return load, noise / span
     share = min(noise / robust_sd(left[few]), 1.0) ** 2
-    return load - good * share * left.clip(-3 * noise, 3 * noise)
+    return load - good * share * left.clip(-3 * noise, 3 * noise), noise / span

@@ -1,10 +1,13 @@
 """Samples that are no readings: glitches, and the repeats of a slow gauge."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import NDArray
 
 from models.checks import Floats
 from phantom.numerics.robust import noise_sd
+from phantom.numerics.series import runs
 
 MIN_SAMPLES = 50  # a shorter series is a table of readings, whose neighbours say nothing of each other
 _NEIGHBOURS = np.arange(-7, 8)
@@ -35,7 +38,21 @@ def find_glitches(values: Floats) -> NDArray[np.bool_]:
     low, level[ends], high = np.quantile(series[:: max(1, len(series) // 2003)], [0.05, 0.5, 0.95])
     limit[ends] += 2 * (high - low)
     marks[good[suspects[np.abs(series[suspects] - level) > limit]]] = True
+    for first, stop in _wild_runs(series, noise):
+        marks[good[first:stop]] = True
     return marks
+
+
+def _wild_runs(series: Floats, noise: float) -> Iterator[tuple[int, int]]:
+    """Longer runs that leap, in one sample, several spans away from a moving signal, as on a loose contact."""
+    low, high = np.quantile(series[:: max(1, len(series) // 20_011)], [0.02, 0.98])
+    reach = 4 * (high - low)
+    if high - low < 20 * noise or (series.min() > low - reach and series.max() < high + reach):
+        return
+    far = np.pad(np.abs(series - series.clip(low, high)), 1)
+    for first, stop in runs(far[1:-1] > reach):
+        if max(far[first], far[stop + 1]) < reach / 8:
+            yield first, stop
 
 
 def repeats(values: Floats) -> NDArray[np.bool_]:

@@ -14,6 +14,7 @@ from phantom.numerics.series import bridge_gaps
 
 MAINS = (50.0, 60.0, 100.0, 120.0, 150.0, 180.0)  # Hz, with harmonics
 _LOWEST = 4.0  # Hz; hum that sampling folds below this cannot be told from the wall's motion
+_FASTEST_MOTION = 35.0  # Hz
 _SEARCHED = 32_768  # samples
 _STEADY = 1.0  # s over which the mains keep their phase
 
@@ -26,7 +27,7 @@ class Hum(NamedTuple):
 
 
 def remove_hum(sensor: TimeSeries, load: TimeSeries | None) -> tuple[TimeSeries, list[Hum]]:
-    """The sensor without its hum, and each line that was taken out."""
+    """The sensor without its hum, and each line that was taken out. With the two swapped, it cleans the gauge."""
     lines = _find_lines(sensor, load)
     if not lines:
         return sensor, []
@@ -60,9 +61,9 @@ def _find_lines(sensor: TimeSeries, load: TimeSeries | None) -> list[float]:
             continue
         peak = np.flatnonzero(near)[np.argmax(spectrum[near])]
         beside &= np.abs(frequency - frequency[peak]) > 0.45
-        stands_out = (
-            spectrum[peak] > 3 * spectrum[beside].max(initial=0) and not spectrum[peak] < 3 * of_load[peak]
-        )
+        # A slow line that the other channel shares may be motion.
+        is_motion = folded < _FASTEST_MOTION and spectrum[peak] < 3 * of_load[peak]
+        stands_out = spectrum[peak] > 3 * spectrum[beside].max(initial=0) and not is_motion
         if stands_out and all(abs(frequency[peak] - line) > 1 for line in lines):
             lines.append(float(frequency[peak]))
     return lines

@@ -150,7 +150,7 @@ def join_logs(files: list[LogFile], clocks: list[LogClock]) -> Log:
     response = sensor or size
     together = any(load in file.series.values() and response in file.series.values() for file in files)
     return Log(
-        own,
+        first.rows if own.repeats else own,
         load,
         sensor,
         size,
@@ -187,7 +187,7 @@ def _add(series: TimeSeries, time: Floats, values: Floats, *, own_clock: bool) -
         starts = np.unique(np.searchsorted(time, np.arange(time[0], time[-1])))
         counts = np.diff(starts, append=len(time))
         time, values = np.add.reduceat(time, starts) / counts, np.add.reduceat(values, starts) / counts
-    if series.name in (*LOADS, *SIZES) and (stale := repeats(values)).any():
+    if series.name in (*LOADS, *SENSORS, *SIZES) and (stale := repeats(values)).any():
         series.repeats += int(stale.sum())
         time, values = time[~stale], values[~stale]
     glitches = find_glitches(values) if series.name in SI_UNITS else np.zeros(len(values), bool)

@@ -13,7 +13,6 @@ from phantom.characterization.fit.references import REJECTED
 from phantom.characterization.fit.uncertainty import coverage_factor
 from phantom.characterization.fit.wall import WallEquation
 from phantom.characterization.model.wall import PLAY_RADII, WallModel
-from phantom.characterization.series.denoise import HARMLESS_NOISE
 from phantom.characterization.wall.hold import Hold, fit_hold
 from phantom.characterization.wall.loop import Loop, measure_loop
 from phantom.characterization.wall.relaxed import RelaxedCurve
@@ -93,6 +92,9 @@ def read_mechanics(fit: JointFit, size_name: str, *, split: bool, lag_is_lost: b
     size = fit.sensor.level + fit.sensor.scale * (wall.measured if fit.inputs.is_sensor else wall.scaled)
     size[~wall.usable | (wall.disturbed & fit.inputs.is_sensor)] = np.nan
     load = gauge.true_load(cells.time, cells.load, fit.values)
+    if not lag_is_lost and fit.values["delay"][0] > 0:
+        # No wall moves before its load, so that delay is the gauge's. One of the other sign may be the wall's own.
+        load = np.where(np.isnan(load), np.nan, wall.state.load * gauge.span + gauge.low - gauge.zero)
     # A slack strip is no sure zero, so a force's loop is measured as it was read.
     found = Mechanics(
         cells.time[fine], (load if fit.inputs.load_name == "pressure" else cells.load)[fine], size[fine]
@@ -109,7 +111,9 @@ def read_mechanics(fit: JointFit, size_name: str, *, split: bool, lag_is_lost: b
         found.warnings.append(_HELD)
         return found
     sound = wall.usable & (wall.rows.kept >= REJECTED) & ~wall.disturbed
-    if sound.sum() < 0.5 * wall.usable.sum() or np.std(wall.residual[sound]) > 0.5 * np.std(wall.measured[sound]):
+    if sound.sum() < 0.5 * wall.usable.sum() or np.std(wall.residual[sound]) > 0.5 * np.std(
+        wall.measured[sound]
+    ):
         found.warnings.append(_UNRELATED)
         return found
     lowest, highest = np.nanquantile(load[:: len(load) // 200_003 + 1], [0.0005, 0.9995])
@@ -221,7 +225,13 @@ def _gauge_warnings(fit: JointFit, gauge: Gauge, found: Mechanics) -> Iterator[s
             "The gauge has noise except at its highest value: it saturates, which passes for creep.",
             "Lower the pressure, or use a gauge with a wider range.",
         )
-    if fit.cells.load_noise > HARMLESS_NOISE:
+    if gauge.stuck.any():
+        yield Notice(
+            f"The gauge stands still while the wall keeps moving, for {fit.cells.width[gauge.stuck].sum():.0f} s "
+            f"in all, first at {fit.cells.time[gauge.stuck][0]:.1f} s. That part is left out of the wall's fit.",
+            "Check the gauge's line and its connection.",
+        )
+    if fit.cells.noise_factor > 1:
         yield Notice(
             f"The gauge's noise is {100 * fit.cells.load_noise:.1f} % of its span, so the wall's numbers are rough.",
             "Use a gauge with a narrower range, or sample it faster.",
@@ -245,7 +255,9 @@ def _gauge_warnings(fit: JointFit, gauge: Gauge, found: Mechanics) -> Iterator[s
 
 
 def _fit_warnings(wall: WallEquation, model: WallModel, lag: Estimate | None) -> Iterator[str]:
-    missed = np.hypot(wall.rows.row_sd, wall.rows.block_sd) / np.std(wall.measured[wall.usable & ~wall.disturbed])
+    missed = np.hypot(wall.rows.row_sd, wall.rows.block_sd) / np.std(
+        wall.measured[wall.usable & ~wall.disturbed]
+    )
     if missed > 0.03:
         yield Notice(f"The creep model misses {100 * missed:.0f} % of the motion, so its numbers are rough.")
     gain = (
@@ -260,8 +272,10 @@ def _fit_warnings(wall: WallEquation, model: WallModel, lag: Estimate | None) ->
         )
     if lag and excludes_zero(lag) and abs(lag.value) > max(CLOCK_ERROR / 2, model.cells.width.min() / 3):
         yield Notice(
-            f"The gauge {'lags behind' if lag.value > 0 else 'leads'} the wall by {1e3 * abs(lag.value):.0f} ms. "
-            "Creep is fitted without that delay, but the measured loop and energy loss include it.",
+            f"The gauge lags behind the wall by {1e3 * lag.value:.0f} ms, which was allowed for."
+            if lag.value > 0
+            else f"The gauge leads the wall by {-1e3 * lag.value:.0f} ms. Creep is fitted without that delay, but the "
+            "measured loop and energy loss include it.",
             "Shorten the gauge's line. If the logs have a clock each, add --own-clocks.",
         )
 

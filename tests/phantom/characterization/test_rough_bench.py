@@ -36,6 +36,12 @@ def tidy():
     return RoughBench(**SHORT)
 
 
+@pytest.fixture(scope="module")
+def fast():
+    bench = RoughBench(rate=100, fine=2, **SHORT)
+    return bench, bench.characterized().summary()["hysteresis"]["loop_percent"]
+
+
 @pytest.mark.parametrize(
     ("trouble", "goal", "words"),
     [
@@ -77,6 +83,52 @@ def test_a_disturbance_of_any_length_is_flagged_or_followed(duration, start, ris
     check_creep(bench, result)
     assert 0 < np.mean(result.recording()["flags"] & 4 > 0) < 0.15
     assert result.summary()["references"][0]["offset_s"] == pytest.approx(41.3, abs=3e-3)
+
+
+def with_a_burst(values):
+    return np.where(np.abs(np.arange(len(values)) - 9020) < 40, 3e3 * values.max(), values)
+
+
+@pytest.mark.parametrize(
+    ("channel", "spoil", "words"),
+    [
+        ("inductance", with_a_burst, "Glitches in inductance"),
+        ("pressure", with_a_burst, "Glitches in pressure"),
+        ("inductance", lambda values: np.repeat(values[::2], 2), "new only 50 times"),
+        ("pressure", lambda values: np.append(values[:3], values[:-3]), "lags behind the wall"),
+        (
+            "pressure",
+            lambda values: values + 2 * MMHG * np.sin(1.259 * np.arange(len(values))),
+            "hum at 20.0",
+        ),
+        ("pressure", lambda values: np.random.default_rng(0).normal(values, 2 * MMHG), "gauge's noise is"),
+        ("pressure", lambda values: np.where(np.arange(len(values)) // 2000 == 5, 0, values), "stands still"),
+    ],
+    ids=[
+        "sensor burst",
+        "gauge burst",
+        "slow sensor",
+        "dead time",
+        "gauge hum",
+        "noisy gauge",
+        "stuck gauge",
+    ],
+)
+def test_a_spoiled_channel(fast, channel, spoil, words):
+    bench, loop = fast
+    spoiled = bench.log[channel].copy(data=spoil(bench.log[channel].values))
+    result = characterize(bench.log.assign({channel: spoiled}), bench.reference)
+    check(bench, result, 1.2)
+    check_creep(bench, result)
+    assert says(result, words)
+    assert result.summary()["hysteresis"]["loop_percent"] == pytest.approx(loop, rel=0.1)
+
+
+def test_a_noisy_reference_does_not_make_the_sensor_poor(tidy):
+    noisy = np.random.default_rng(0).normal(tidy.reference["diameter"].values, 50e-6)
+    result = tidy.characterized(recording(tidy.reference["time"].values, diameter=noisy))
+    check_creep(tidy, result)
+    assert not says(result, "poor")
 
 
 def test_a_reference_that_repeats_its_frames_shows_no_lag_of_the_sensor(tidy):

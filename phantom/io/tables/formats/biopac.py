@@ -95,7 +95,11 @@ def open_biopac(lines: list[str], chunks: Iterator[str], options: ParseOptions, 
 
 def _sample_count(cells: list[str], timed: bool) -> int | None:
     """The largest count in the line under 'CH1 CH2', or None where that line is already a row."""
-    # A spreadsheet may have saved 1000 again as 1,000 or 1000.0.
+    # A spreadsheet may have saved 1000 again as 1,000, 1000.0 or 1.00E+03.
+    cells = [
+        f"{float(cell.replace(',', '.')):.12g}" if re.fullmatch(r"\d([.,]\d+)?[eE]\+\d\d?", cell) else cell
+        for cell in cells
+    ]
     counts = [re.fullmatch(_COUNT, cell) for cell in cells if cell]
     numbers = [int(re.sub(r"\D", "", match[1])) for match in counts if match]
     if (
@@ -114,7 +118,7 @@ def _finished(
     for block in blocks:
         rows += len(block[0])
         yield [time.from_column(block[0]), *block[1:]] if time else block
-    if promised and rows < promised:
+    if promised and not promised <= rows <= 1.01 * promised:
         notes.warn(f"The head counts {promised} samples, but the file holds {rows}.")
 
 

@@ -204,6 +204,7 @@ BIOPAC = {
     "an unknown word for the unit": biopac("Zeit", 1e3),
     "quoted": re.sub(r"[^\t\n]+", r'"\g<0>"', biopac()).replace("\t\n", '\t""\n'),
     "spaces": biopac("min", 1 / 60).replace("\t", " "),
+    "counts that a spreadsheet saved again": biopac(counts="6.00E+01\t6.00E+01\t"),
     "no counts": biopac("sec", 1, counts=""),
     "decimal commas": biopac("sec", 1).replace(".", ","),
     "Student Lab": biopac(

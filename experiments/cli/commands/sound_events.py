@@ -23,6 +23,7 @@ def command(
         str | None, typer.Option(metavar="NAME", help="The log's channel (pressure or angle).")
     ] = None,
     offset: Annotated[float | None, quantity("s", "The log's time at the sound's first sample.")] = None,
+    skew: Annotated[float, typer.Option(metavar="PPM", help="How much faster the log's clock runs.")] = 0.0,
     low: Annotated[float, quantity("Hz", "The band's foot; 20Hz for Korotkoff sounds.")] = "1000Hz",  # type: ignore[assignment]
     high: Annotated[float, quantity("Hz", "The band's top; 300Hz for those.")] = "15000Hz",  # type: ignore[assignment]
     threshold: Annotated[float, typer.Option(help="The least peak, over the envelope's median.")] = 8.0,
@@ -44,6 +45,7 @@ def command(
         log,
         cycle=cycle,
         offset=offset,
+        skew=skew / 1e6,
         band=(low, high),
         threshold=threshold,
         gap=gap,

@@ -118,7 +118,7 @@ class AudioBench(Result):
             "input_rms": float(level[usual]) * (self.volts or 1),
             "thd_percent": 100 * float(distortion[usual]),
             "reference_thd_percent": 100 * float(own[usual]),
-            "input_rms_at_10_percent": None if limit is None else float(limit) * (self.volts or 1),
+            "input_rms_at_10_percent_thd": None if limit is None else float(limit) * (self.volts or 1),
         }
 
     def _step(self) -> dict[str, Any] | None:

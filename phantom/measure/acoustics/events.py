@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import fft, signal, stats
 
-from models.checks import between
+from models.checks import Floats, between
 from phantom.core.errors import InputError
 from phantom.core.files import PathLike
 from phantom.core.notices import warnings_of
@@ -27,6 +27,7 @@ from phantom.numerics.series import Indices, runs
 MOST_EVENTS = 100_000
 _BLOCK = 2**19  # samples filtered at a time
 _FAINTEST = 3e-4  # the least background, as a share of the loudest event; digital silence has none
+_MOST_SKEW = 5e-3  # a board's ceramic resonator; crystals stay within 1e-4
 _UNITS = {"onset": "s", "duration": "s", "centroid": "Hz", "band_low": "Hz", "band_high": "Hz"}
 _COLUMNS = ("onset", "duration", "peak", "energy_db", "centroid", "band_low", "band_high")
 
@@ -103,6 +104,7 @@ def find_sound_events(
     *,
     cycle: str | None = None,
     offset: float | None = None,
+    skew: float = 0.0,
     band: tuple[float, float] = (1e3, 15e3),
     threshold: float = 8.0,
     gap: float = 0.02,
@@ -121,6 +123,8 @@ def find_sound_events(
         The log's channel; by default `pressure`, `angle` or its only one.
     offset : float, optional
         The log's time at the sound's first sample [s]. Without it both start together, and a warning says so.
+    skew : float
+        How much faster the log's clock runs: log time = offset + sound time x (1 + skew).
     band : (float, float)
         The band [Hz] in which to listen. Korotkoff sounds need about (20, 300).
     threshold : float
@@ -145,6 +149,7 @@ def find_sound_events(
     [30, 72]
     """
     between("the threshold", threshold, 2, 1e4)
+    between("the skew", 1e6 * skew, -1e5, 1e5, "ppm")
     between("the gap", gap, 0, 60, "s")
     if log is None and cycle is not None:
         raise InputError("--cycle names a channel of a log; give the log after the sound file")
@@ -179,21 +184,41 @@ def find_sound_events(
         warnings.append(
             "The sound and the log are taken to start together; if not, give --offset, or phases are wrong."
         )
-    time = start + spans[:, 1] / heard.rate
+    rate = heard.rate / (1 + skew)  # on the log's clock
+    time = start + spans[:, 1] / rate
     columns, units = dict(zip(_COLUMNS, rows.T, strict=True)), dict(_UNITS)
-    columns["onset"] = columns["onset"] + start
+    columns["onset"] = start + columns["onset"] * (1 + skew)
     columns |= {name: np.full(len(time), np.nan) for name in ("cycle", "phase", "level")}
     cycles = None
     if series is None:
         warnings.append("Phases and repeatability are unknown without a log.")
     else:
-        cycles = _heard_cycles(series, start, start + len(envelope) / heard.rate, warnings)
+        cycles = _heard_cycles(series, start, start + len(envelope) / rate, warnings)
         columns["cycle"], columns["phase"] = cycles.locate(time)
         columns["level"] = np.interp(time, series["time"].values, series.values, np.nan, np.nan)
         units["level"] = series.attrs["units"]
     groups = phase_groups(columns["phase"])
+    if groups and cycles is not None:
+        largest = max(groups, key=len)
+        warnings += _drift(time[largest], columns["phase"][largest], cycles, skew)
     events = make_recording(time, columns, units=units, attrs={"sound_events_version": 1})
-    return SoundEvents(events, envelope, heard.rate, start, height, band, series, cycles, groups, warnings)
+    return SoundEvents(events, envelope, rate, start, height, band, series, cycles, groups, warnings)
+
+
+def _drift(time: Floats, phase: Floats, cycles: CycleSpans, skew: float) -> list[str]:
+    """A warning where a group slides through the cycle as steadily and slowly as two clocks part.
+
+    It is not corrected unasked, since the event itself may be what moves.
+    """
+    period = float(np.median(cycles.stops - cycles.starts))
+    line = stats.linregress(time, period * wrapped(phase - mean_phase(phase)))
+    slide = line.slope * np.ptp(time)
+    if line.pvalue > 1e-4 or abs(line.slope) > _MOST_SKEW or abs(slide) < 0.002 * period:
+        return []
+    return [
+        f"The largest group slides by {1e3 * slide:+.0f} ms through the cycle over the recording, which adds to its "
+        f"scatter. If that is the two clocks, add --skew {1e6 * (skew - line.slope):.0f}."
+    ]
 
 
 def _choose_channel(heard: Sound, channel: int | None) -> tuple[int, list[str]]:

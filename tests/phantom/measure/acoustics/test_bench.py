@@ -44,7 +44,9 @@ def test_the_input_at_ten_percent_of_a_cubic_stage(tmp_path):
     )
     # For x - x^3, the third harmonic over the first is a^2 / (4 - 3 a^2).
     found = bench(tmp_path, given, given - given**3)
-    assert found["distortion"]["input_rms_at_10_percent"] == pytest.approx(np.sqrt(0.4 / 1.3 / 2), rel=0.01)
+    assert found["distortion"]["input_rms_at_10_percent_thd"] == pytest.approx(
+        np.sqrt(0.4 / 1.3 / 2), rel=0.01
+    )
 
 
 def test_two_mono_files_with_a_delay_noise_as_the_input_and_an_inverting_stage(tmp_path):

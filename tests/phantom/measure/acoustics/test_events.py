@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from scipy import signal
@@ -99,3 +101,15 @@ def test_random_phases_seldom_form_a_group_and_a_group_may_straddle_zero():
     rng = np.random.default_rng(0)
     assert sum(bool(phase_groups(rng.random(40))) for _ in range(200)) <= 4
     assert [len(group) for group in phase_groups(rng.normal(0, 0.03, 30) % 1)] == [30]
+
+
+def test_clocks_that_part_are_noticed_and_the_offered_skew_mends_the_phases(tmp_path):
+    time = np.arange(0, 42, 0.01)
+    log = make_recording(time, {"angle": 45 - 45 * np.cos(2 * np.pi * time)})
+    path = clicks(tmp_path, (np.arange(40) + 0.3) / (1 + 800e-6), 41, rate=8000, pitch=2e3)
+    offered = re.search(r"--skew (-?\d+)", str(find_sound_events(path, log, offset=0).warnings))
+    assert float(offered[1]) == pytest.approx(800, abs=20)
+    found = find_sound_events(path, log, offset=0, skew=float(offered[1]) / 1e6).summary()
+    (group,) = found["groups"]
+    assert group["phase_percent"] == pytest.approx(30, abs=0.2) and group["phase_sd_percent"] < 0.1
+    assert found["warnings"] == []

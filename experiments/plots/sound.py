@@ -31,14 +31,15 @@ def echo_figure(echo: "TubeEcho") -> Figure:
     for place, name, colour in marks:
         along.axvline(1e3 * place.value, color=colour, linewidth=0.8)
         label = f"{name}, {1e3 * place.value:.0f} mm "
+        below = name.startswith(("closed", "pinch"))  # these echo upward, and the others downward
         along.text(
             1e3 * place.value,
-            1,
+            0.01 if below else 1,
             label,
             color=colour,
             rotation=90,
             ha="right",
-            va="top",
+            va="bottom" if below else "top",
             fontsize=8,
             transform=along.get_xaxis_transform(),
         )

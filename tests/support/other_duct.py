@@ -41,7 +41,17 @@ def impedance(hertz, radius, length, closed, faults=(), wall=1.5e-3, softness=0.
 
 
 def recorded(
-    played, load, rng, *, rate=44100, skew=2e-4, source=0.7, cavity=0.005, noise=1e-3, peak=(3000, 3)
+    played,
+    load,
+    rng,
+    *,
+    rate=44100,
+    skew=2e-4,
+    source=0.7,
+    cavity=0.005,
+    noise=1e-3,
+    peak=(3000, 3),
+    crosstalk=0.0,
 ):
     """`played` (48 kHz) through digital filters and an earphone with a cavity. `load(hertz)` is Z / Zc."""
     samples = np.concatenate([np.zeros(rng.integers(100, 20000)), played, np.zeros(12000)])
@@ -55,7 +65,7 @@ def recorded(
     impulse = np.fft.irfft(
         np.exp(-2j * np.pi * hertz * 0.01)
         * signal.windows.tukey(2 * len(hertz), 0.3)[len(hertz) :]
-        / (admittance + 1 / load(hertz))
+        * ((1 - crosstalk) / (admittance + 1 / load(hertz)) + crosstalk / (admittance + 1))
     )
     samples = signal.resample_poly(signal.fftconvolve(samples, impulse), 3, 1)
     if rate < 30000:

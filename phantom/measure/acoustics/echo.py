@@ -7,7 +7,7 @@ import numpy as np
 
 from models.checks import Floats, between
 from models.constants import ZERO_CELSIUS
-from models.duct import ROOM, Duct, Leak, air_speed, attenuation, input_reflection, plane_wave_limit
+from models.duct import ROOM, Duct, Leak, Pinch, air_speed, attenuation, input_reflection, plane_wave_limit
 from phantom.core.errors import InputError
 from phantom.core.files import PathLike
 from phantom.core.notices import routine
@@ -17,7 +17,7 @@ from phantom.io.sound import is_sound, read_sound
 from phantom.measure.acoustics.echo_result import Fault, TubeEcho
 from phantom.measure.acoustics.observations import HeardSweep, MeasuredImpedance, Observation, Spectrum
 from phantom.measure.acoustics.sweep import SweepResponse, standard_sweep, sweep_response
-from phantom.measure.acoustics.tube_fit import FIRST_FAULT, TubeFit, TubeSearch
+from phantom.measure.acoustics.tube_fit import FIRST_FAULT, MODEL_ERROR, TubeFit, TubeSearch
 from phantom.numerics.fitting import FoldedFit, around, even_folds, exponential
 
 _BAND = (200.0, 10_000.0)  # Hz
@@ -26,11 +26,29 @@ _USUAL_WALL = 1.5e-3  # m; the places hardly depend on it
 _HOLE_ERROR = 0.25  # of a hole's radius: the lumped model of a hole is no better on a real tube
 _NO_TUBE = 0.5  # misfit over the fitted echoes, as RMS, at which the fit means nothing
 _NOTABLE_MISFIT = 0.02
+_LOSSY, _VERY_LOSSY = 1.15, 1.5  # of a rigid wall's attenuation
+_FAINT = 0.015  # RMS of an echo that an earphone's own ringing can mimic
+_SHORT = 0.1  # m; the echoes of a shorter tube ripple as slowly as an earphone's response
+_WIDE = 0.6  # of the tube's radius; a wider hole lets little sound past it
+
+
+class _Rig(NamedTuple):
+    """One way to model the setup. The fields are `HeardSweep`'s arguments."""
+
+    pieces: int
+    baseline: Spectrum | None = None
+    crosstalk: bool = False
+
+    def observation(self, data: SweepResponse | Spectrum) -> Observation:
+        if isinstance(data, SweepResponse):
+            return HeardSweep(data, *self)
+        return MeasuredImpedance(*data, self.baseline)
 
 
 class _Fitted(NamedTuple):
     search: TubeSearch
     fit: TubeFit
+    rig: _Rig
 
     def as_baseline(self) -> Spectrum:
         observation = self.search.observation
@@ -165,38 +183,63 @@ def _read_sweep(
 
 def _fit(data: SweepResponse | Spectrum, tube: Duct, sound_rig: _Fitted | None) -> _Fitted:
     """Try each way to model the setup, simplest first, and keep a later one only where it is clearly better."""
-    models: list[tuple[int, Spectrum | None]] = (
-        [(_SPLINE_PIECES[0], sound_rig.as_baseline())] if sound_rig else []
-    )
-    models += [(pieces, None) for pieces in _SPLINE_PIECES[: None if isinstance(data, SweepResponse) else 1]]
-    best = None
-    for pieces, known in models:
+    recorded = isinstance(data, SweepResponse)
+    rigs = [_Rig(pieces) for pieces in _SPLINE_PIECES[: None if recorded else 1]]
+    if sound_rig:
+        rigs.insert(0, _Rig(_SPLINE_PIECES[0], sound_rig.as_baseline(), sound_rig.rig.crosstalk))
+    flexible = TubeSearch(_Rig(_SPLINE_PIECES[-1]).observation(data), tube)
+
+    def explained(fit: TubeFit) -> bool:
+        """Whether the most flexible setup leaves nothing that calls for another tube."""
+        return recorded and bool(fit.duct.length > _SHORT) and not _misfits(flexible.refine(*fit[:2]))
+
+    def attempt(rig: _Rig, best: _Fitted | None, afresh: bool) -> _Fitted:
         starts = [earlier.fit for earlier in (best, sound_rig) if earlier]
-        if best is None or best.fit.misfit > _NOTABLE_MISFIT**2:
-            starts.append(TubeSearch(_observation(_lower_half(data), pieces, known), tube).explore())
-        search = TubeSearch(_observation(data, pieces, known), tube)
+        if afresh:
+            short = best is not None and bool(best.fit.duct.length < _SHORT)
+            coarse = rig._replace(pieces=_SPLINE_PIECES[0]) if short or rig.crosstalk else rig
+            starts.append(TubeSearch(coarse.observation(_thinned(data, short)), tube).explore(explained))
+        search = TubeSearch(rig.observation(data), tube)
         fit = search.improve(starts)
-        if best is None or _preferred(fit, best.fit):
-            best = _Fitted(search, fit)
-        elif best.fit.misfit < _NOTABLE_MISFIT**2:
+        return _Fitted(search, fit, rig) if best is None or _preferred(fit, best.fit) else best
+
+    best, confirmed = attempt(rigs[0], None, afresh=True), False
+    for rig in rigs[1:]:
+        if best.rig.baseline and not _misfits(best.fit):
             break
-    assert best is not None
-    return best
+        before = float(best.fit.duct.length)
+        afresh = not confirmed and _misfits(best.fit) and not explained(best.fit)
+        best = attempt(rig, best, afresh)
+        # Once two searches agree, the misfit is the setup's.
+        confirmed |= afresh and before > _SHORT and abs(float(best.fit.duct.length) - before) < tube.radius
+        if best.rig is not rig and not _misfits(best.fit):
+            break
+    # Crosstalk weakens every echo beside the direct sound, which passes for a lossy wall.
+    loss = _loss_factor(best.fit.duct)
+    if recorded and not best.rig.baseline and (loss > _LOSSY or _misfits(best.fit)):
+        best = attempt(best.rig._replace(crosstalk=True), best, afresh=loss > _VERY_LOSSY)
+    return best._replace(fit=best.search.refine(*best.fit[:2], stay_wide=True, tolerance=1e-4))
 
 
-def _observation(data: SweepResponse | Spectrum, pieces: int, known: Spectrum | None) -> Observation:
-    return (
-        HeardSweep(data, pieces, known)
-        if isinstance(data, SweepResponse)
-        else MeasuredImpedance(*data, known)
-    )
+def _misfits(fit: TubeFit) -> bool:
+    return fit.misfit > _NOTABLE_MISFIT**2
 
 
-def _lower_half(data: SweepResponse | Spectrum) -> SweepResponse | Spectrum:
-    """Long waves leave fewer false minima, and hardly feel a fault's shape, so the search starts with them."""
-    count = max(int(np.searchsorted(data[0], data[0][0] + 4500)), len(data[0]) // 3)
+def _loss_factor(duct: Duct) -> float:
+    """The attenuation at 1 kHz, over that of a rigid wall."""
+    wavenumber = 2e3 * np.pi / air_speed(duct.temperature)
+    return float(duct.loss + duct.damping * wavenumber / attenuation(1e3, duct.radius, duct.temperature))
+
+
+def _thinned(data: SweepResponse | Spectrum, short: bool) -> SweepResponse | Spectrum:
+    """What the search starts with: long waves, which leave fewer false minima and hardly feel a fault's shape.
+
+    A `short` tube has too few resonances among those, and gets the whole band.
+    """
+    hertz = data[0]
+    count = len(hertz) if short else max(int(np.searchsorted(hertz, hertz[0] + 4500)), len(hertz) // 3)
     if isinstance(data, SweepResponse):
-        kept = slice(0, count, 2)
+        kept = slice(0, count, 4 if short else 3)
         return data._replace(frequency=data.frequency[kept], values=data.values[kept], noise=data.noise[kept])
     return data[0][:count], data[1][:count]
 
@@ -211,7 +254,7 @@ def _preferred(fit: TubeFit, current: TubeFit) -> bool:
 def _describe(
     fitted: _Fitted, sweep: SweepResponse | None, scale_error: float, wall_known: bool, warnings: list[str]
 ) -> TubeEcho:
-    search, fit = fitted
+    search, fit, rig = fitted
     duct, observation = fit.duct, search.observation
     model = input_reflection(observation.frequency, duct)
     unexplained, speed = float(np.sqrt(fit.misfit)), float(air_speed(duct.temperature))
@@ -220,9 +263,7 @@ def _describe(
         end=None,
         leaks=None,
         pinches=None,
-        loss=float(
-            duct.loss + duct.damping * 2e3 * np.pi / speed / attenuation(1e3, duct.radius, duct.temperature)
-        ),
+        loss=_loss_factor(duct),
         unexplained=unexplained,
         speed=speed,
         frequency=observation.frequency,
@@ -236,6 +277,13 @@ def _describe(
         warnings.append(
             f"The tube is unknown: none of 20 to {1e3 * search.longest:.0f} mm explains the data. Check that it is "
             "dry, that the earphone and microphone are sealed into its mouth, and that the bore is right."
+        )
+        return echo
+
+    if duct.length < observation.shortest:
+        warnings.append(
+            "The tube is unknown: it is too short for its echoes to be told from the earphone's own response. "
+            "Put 100 mm of plain tube in front."
         )
         return echo
 
@@ -257,32 +305,81 @@ def _describe(
             "there, or put 100 mm of plain tube in front."
         )
         return echo
-    leaks, pinches = [], []
-    for index, fault in zip(range(FIRST_FAULT, len(values), 3), duct.faults, strict=False):
+    leaks, pinches, widenings = [], [], []
+    for number, fault in enumerate(duct.faults):
+        index = FIRST_FAULT + 3 * number
         size = exponential(around(values[index + 1], float(np.hypot(noise[index + 1], _HOLE_ERROR))))
-        if isinstance(fault, Leak):
-            leaks.append(Fault(distance(index), size if wall_known else None))
-        elif fault.area < 1:
-            pinches.append(Fault(distance(index), size._replace(high=min(size.high, 1.0))))
-        else:
+        if isinstance(fault, Pinch) and fault.area >= 1:
+            widenings.append(f"{1e3 * fault.place:.0f}")
+        elif sweep and not rig.baseline and _is_faint(fit, search.without(fit, number)):
             warnings.append(
-                f"The lumen widens near {1e3 * fault.place:.0f} mm, as at a fitting or a side branch."
+                f"A faint echo from {1e3 * fault.place:.0f} mm is not listed: it may be a slight "
+                f"{type(fault).__name__.lower()}, or the earphone's own ringing. A --baseline tells them apart."
             )
+        elif isinstance(fault, Leak):
+            leaks.append(Fault(distance(index), size if wall_known else None))
+        else:
+            pinches.append(Fault(distance(index), size._replace(high=min(size.high, 1.0))))
+    if widenings:
+        warnings.append(
+            f"The lumen widens near {' and '.join(widenings)} mm, as at a fitting or a side branch."
+            + " A pinch between two such places would sound much the same." * (len(widenings) > 1)
+        )
     if leaks and not wall_known:
         warnings.append("A leak's radius is unknown without the wall's --thickness.")
-    if unexplained > _NOTABLE_MISFIT:
-        warnings.append(
-            f"Echoes of {100 * unexplained:.0f} % are unexplained, so a weaker fault may be missed or misread. "
-            "A --baseline of the sound rig takes out the echoes of its fittings."
-        )
+    warnings += _blind_spots(fitted, recorded=sweep is not None)
     echo = replace(echo, leaks=leaks, pinches=pinches)
     if not fit.beats(search.other_end(fit), share=0.5):
         warnings.append(
             "The length and the end are unknown: too little sound comes back from there. Only the first fault is "
             "sure; mend it and listen again."
         )
-        return echo
+        reach = min((hole.place for hole in _wide_holes(duct)), default=np.inf) + 1e-6
+        leaks, pinches = ([each for each in kind if each.place.value < reach] for kind in (leaks, pinches))
+        return replace(echo, leaks=leaks, pinches=pinches)
     return replace(echo, length=distance(0), end="closed" if duct.closed else "open")
+
+
+def _wide_holes(duct: Duct) -> list[Leak]:
+    return [fault for fault in duct.faults if isinstance(fault, Leak) and fault.radius > _WIDE * duct.radius]
+
+
+def _is_faint(fit: TubeFit, without: TubeFit) -> bool:
+    return without.cost - fit.cost < _FAINT**2 and not fit.beats(without, share=4.0)
+
+
+def _blind_spots(fitted: _Fitted, recorded: bool) -> list[str]:
+    """Sentences on where this tube and setup could hide a fault, or pass for another."""
+    duct, misfit = fitted.fit.duct, fitted.fit.misfit
+    warnings = []
+    if _misfits(fitted.fit):
+        warnings.append(
+            f"Echoes of {100 * np.sqrt(misfit):.0f} % are unexplained, so a weaker fault may be missed or misread. "
+            "A --baseline of the sound rig takes out the echoes of its fittings."
+        )
+    if wide := _wide_holes(duct):
+        warnings.append(
+            f"Little sound passes the wide leak at {1e3 * wide[0].place:.0f} mm, so a fault behind it may be missed "
+            "or misread; mend it and listen again."
+        )
+    if not duct.closed and not any(isinstance(fault, Leak) for fault in duct.faults):
+        warnings.append(
+            routine(
+                "A pinhole within about 10 mm of an open end only makes the tube seem shorter; clamp the end and "
+                "listen again to rule one out."
+            )
+        )
+    if recorded and not fitted.rig.baseline and duct.length < _SHORT and misfit > (2 * MODEL_ERROR) ** 2:
+        warnings.append(
+            "In so short a tube the earphone's own ringing can pass for echoes, so any number here may be wrong; "
+            "put 100 mm of plain tube in front."
+        )
+    if fitted.rig.crosstalk and (share := fitted.fit.setup[3]) > 0.05:
+        warnings.append(
+            f"{100 * share:.0f} % of the direct sound bypasses the tube, as by crosstalk between the cables. "
+            "A fault right at the mouth would sound much the same."
+        )
+    return warnings
 
 
 def _compared(echo: TubeEcho, baseline: TubeEcho, bore: float) -> TubeEcho:

@@ -21,6 +21,7 @@ class Observation(Protocol):
     data: Complexes
     setups: list[Setup]  # starting values
     bounds: list[tuple[float, float]]
+    shortest: float  # m; the setup's unknowns can mimic the echoes of a shorter tube
 
     def predict(self, reflection: Complexes, setup: Setup) -> Complexes:
         """The data that tubes of these reflections would give; frequency is the last axis."""
@@ -48,6 +49,7 @@ class MeasuredImpedance:
             self.data -= np.interp(self.frequency, *baseline)
         self.setups: list[Setup] = [(0.0,)]
         self.bounds = [(-0.3, 0.3)]
+        self.shortest = 0.0
 
     def predict(self, reflection: Complexes, setup: Setup) -> Complexes:
         return (reflection + setup[0]) / (1 + setup[0] * reflection)
@@ -64,10 +66,13 @@ class HeardSweep:
 
     That response is a complex spline of `pieces` pieces, solved anew for each tube (variable projection), times
     the `baseline`'s response, if given. The unknowns are the source's: the share of an echo that it sends
-    back, the air in it as a length of tube [m], and its distance behind the microphone [m].
+    back, the air in it as a length of tube [m], and its distance behind the microphone [m]. With `crosstalk`
+    there is a fourth: the share of the direct sound that reaches the recording without entering the tube.
     """
 
-    def __init__(self, response: SweepResponse, pieces: int, baseline: Spectrum | None = None) -> None:
+    def __init__(
+        self, response: SweepResponse, pieces: int, baseline: Spectrum | None = None, crosstalk: bool = False
+    ) -> None:
         self.frequency = response.frequency
         power = gaussian_filter1d(
             np.abs(response.values) ** 2, 400 / np.diff(self.frequency).min(), mode="reflect"
@@ -80,30 +85,38 @@ class HeardSweep:
         warped = self.frequency ** (1 / 3)  # a transducer's response bends most at low frequencies
         knots = np.pad(np.linspace(warped[0], warped[-1], pieces + 1), 3, mode="edge")
         self._basis = BSpline.design_matrix(warped, knots, 3).toarray()
+        # A tube's ripple must repeat within four of the spline's widest pieces.
+        self.shortest = float(air_speed(ROOM) / (8 * (knots[-4] ** 3 - knots[-5] ** 3)))
         self._pairs = np.nonzero(self._basis.T @ self._basis)
         self._products = self._basis[:, self._pairs[0]] * self._basis[:, self._pairs[1]]
         self._wavenumber = 2 * np.pi * self.frequency / air_speed(ROOM)
         self.setups: list[Setup] = [(0.0, 0.0, 0.0), (0.8, 0.0, 0.0), (0.8, 0.01, 0.0), (0.8, 0.05, 0.0)]
-        self.bounds = [(-0.9, 1.0), (0.0, 0.5), (0.0, 0.05)]
+        self.bounds = [(-0.9, 1.0), (0.0, 0.5), (0.0, 0.05)] + [(0.0, 0.85)] * crosstalk
+        if crosstalk:
+            self.setups = [(*setup, 0.3) for setup in self.setups]
 
     def predict(self, reflection: Complexes, setup: Setup) -> Complexes:
-        pressure = mouth_pressure(reflection, self._source(setup))
+        pressure = self._pressure(reflection, setup)
         return self._card(pressure) * pressure
 
     def reflection(self, fitted: Complexes, setup: Setup) -> Complexes:
-        source = self._source(setup)
-        pressure = self.data / self._card(mouth_pressure(fitted, source))
-        return (pressure - 1) / (1 + source * pressure)
+        heard = self.data / self._card(self._pressure(fitted, setup))
+        pressure = 1 + (heard - 1) / (1 - sum(setup[3:]))
+        return (pressure - 1) / (1 + self._source(setup) * pressure)
 
     def as_baseline(self, fitted: Complexes, setup: Setup) -> Spectrum:
         """The card's response, with the fine structure that the spline lacks."""
-        pressure = mouth_pressure(fitted, self._source(setup))
+        pressure = self._pressure(fitted, setup)
         smooth, power = self._card(pressure), np.abs(pressure) ** 2
         rest = (self.data - smooth * pressure) * pressure.conj() / (power + 1e-3 * np.median(power))
         return self.frequency, (smooth + rest) / self._weight
 
+    def _pressure(self, reflection: Complexes, setup: Setup) -> Complexes:
+        pressure = mouth_pressure(reflection, self._source(setup))
+        return pressure + setup[3] * (1 - pressure) if len(setup) > 3 else pressure
+
     def _source(self, setup: Setup) -> Complexes:
-        share, cavity, distance = setup
+        share, cavity, distance = setup[:3]
         admittance = (1 - share) / (1 + share) + 1j * self._wavenumber * cavity
         return -reflection_of(admittance) * np.exp(-2j * self._wavenumber * distance)
 

@@ -1,6 +1,6 @@
 """Stepwise search for the simplest tube that explains an observation."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -62,13 +62,16 @@ class TubeSearch:
         self.longest = min(LONGEST, speed / (2.5 * float(np.median(np.diff(frequency)))))
         self.reach = min(self.longest, 1.1 * self._last_echo() * speed / 2 + 0.05)
 
-    def explore(self) -> TubeFit:
-        """A beam search from a plain tube. Several lines are kept, since a pinch's echo is much like an end's."""
+    def explore(self, enough: Callable[[TubeFit], bool]) -> TubeFit:
+        """A beam search from a plain tube, until one is `enough` or none is better.
+
+        Several lines are kept, since a pinch's echo is much like an end's.
+        """
         plain = [trial for setup in self.observation.setups for trial in self._ends(self.tube, setup)]
         beam = self._refined(plain, 4)[:_BEAM]
         best = beam[0]
         for _ in range(MOST_FAULTS):
-            if best.misfit < MODEL_ERROR**2:
+            if best.misfit < MODEL_ERROR**2 or enough(best):
                 break
             if len(setups := self.observation.setups) > 1 and best.misfit > (4 * MODEL_ERROR) ** 2:
                 # The source's unknowns may have bent to mimic a fault near the mouth, so also start them afresh.
@@ -93,27 +96,37 @@ class TubeSearch:
         best = self._pruned(best, share=1.0)
         if best.duct.faults and (other := self.other_end(best)).cost < best.cost:
             best = self._pruned(other, share=1.0)
-        return self._without_false_end(self._without_false_pinches(best))
+        return self._without_false_flare(self._without_false_end(self._without_false_pinches(best)))
 
     def other_end(self, fit: TubeFit) -> TubeFit:
         """The best tube with the same faults and the other kind of end."""
         trials = [trial for trial in self._ends(fit.duct, fit.setup) if trial.duct.closed != fit.duct.closed]
         return self._refined(trials, 1)[0]
 
-    def refine(self, duct: Duct, setup: Setup, *, stay_wide: bool = False) -> TubeFit:
-        """Least squares over every size of one tube. With `stay_wide`, no widening may turn into a pinch."""
+    def refine(
+        self, duct: Duct, setup: Setup, *, stay_wide: bool = False, tolerance: float = 1e-2
+    ) -> TubeFit:
+        """Least squares over every size of one tube, until a step gains under `tolerance` of the cost.
+
+        With `stay_wide`, no widening may turn into a pinch.
+        """
         low, high = self._bounds(duct, stay_wide)
+        setup = (*setup, *self.observation.setups[0][len(setup) :])[: len(self.observation.bounds)]
         start = np.clip(self.pack(duct, setup), low + 1e-6, high - 1e-6)
         found = least_squares(
             lambda values: self.residuals(duct, values),
             start,
             lambda values: self.jacobian(duct, values),
             bounds=(low, high),
-            ftol=1e-3,
+            ftol=tolerance,
             max_nfev=40,
         )
         duct, setup = self.unpack(duct, found.x)
-        duct = duct._replace(faults=tuple(sorted(duct.faults, key=lambda fault: fault.place)))
+        faults = tuple(sorted(duct.faults, key=lambda fault: fault.place))
+        # An end that has slipped in front of the last fault acts as if it lay at that fault.
+        duct = duct._replace(
+            faults=faults, length=max([duct.length, *(each.place + 1e-5 for each in faults)])
+        )
         return TubeFit(duct, setup, self._residual(duct, setup))
 
     def pack(self, duct: Duct, setup: Setup) -> Floats:
@@ -267,17 +280,33 @@ class TubeSearch:
         )
         return plain if moved and not fit.beats(plain, share=3.0) else fit
 
+    def _without_false_flare(self, fit: TubeFit) -> TubeFit:
+        """A widening just before an open end sounds much like a small hole before the end of a longer tube."""
+        duct = fit.duct
+        if duct.closed or not duct.faults or isinstance(last := duct.faults[-1], Leak) or _narrows(last):
+            return fit
+        holes = [Leak(duct.length - back, 0.2 * duct.radius, 0.5) for back in (0.005, 0.015, 0.03)]
+        rivals = [
+            self.refine(duct._replace(faults=(*duct.faults[:-1], hole), length=duct.length + 3e-3), fit.setup)
+            for hole in holes
+            if duct.length - last.place < 0.02 < hole.place
+        ]
+        return min([fit, *rivals], key=lambda each: each.cost)
+
+    def without(self, fit: TubeFit, index: int) -> TubeFit:
+        """The best tube that lacks one of the faults. The last fault may be the end itself."""
+        faults = tuple(fit.duct.faults)
+        ducts = [fit.duct._replace(faults=faults[:index] + faults[index + 1 :])]
+        if index == len(faults) - 1:
+            ducts.append(ducts[0]._replace(length=faults[-1].place, closed=isinstance(faults[-1], Pinch)))
+        return min((self.refine(duct, fit.setup) for duct in ducts), key=lambda trial: trial.cost)
+
     def _pruned(self, fit: TubeFit, share: float) -> TubeFit:
-        while faults := tuple(fit.duct.faults):
-            ducts = [
-                fit.duct._replace(faults=faults[:index] + faults[index + 1 :]) for index in range(len(faults))
-            ]
-            # The last fault may be the end itself.
-            ducts.append(ducts[-1]._replace(length=faults[-1].place, closed=isinstance(faults[-1], Pinch)))
-            simpler = min((self.refine(duct, fit.setup) for duct in ducts), key=lambda trial: trial.cost)
-            # Plane waves cannot tell apart two holes within one bore of each other.
+        while faults := fit.duct.faults:
+            simpler = min((self.without(fit, n) for n in range(len(faults))), key=lambda trial: trial.cost)
+            # Two holes within one bore, or a quarter of the shortest wave, are one hole of another shape.
             apart = np.diff([fault.place for fault in faults if isinstance(fault, Leak)])
-            if fit.beats(simpler, share) and (apart > 2 * fit.duct.radius).all():
+            if fit.beats(simpler, share) and (apart > 2 * max(fit.duct.radius, self.step)).all():
                 break
             fit = simpler
         return fit

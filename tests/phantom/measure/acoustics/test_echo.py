@@ -35,6 +35,7 @@ def test_the_real_tube(real_data, state, holes):
     echo = measure_echo(path, impedance=True, **RIG | {"bore": 4e-3})
     assert (echo.end, echo.pinches) == ("open", [])
     assert holds(echo.length, 0.2875)
+    assert ("clamp the end" in str(echo.warnings)) == (not holes)
     assert all(holds(leak.place, place) for leak, place in zip(echo.leaks, holes, strict=True))
 
 
@@ -91,12 +92,28 @@ def test_a_recording_beside_a_loopback_channel_through_an_unknown_card(tmp_path)
 def test_a_baseline_shows_a_pinhole_through_a_ringing_earphone(tmp_path):
     for seed, faults in enumerate([(), [("leak", 0.15, 0.15e-3)]]):
         heard = other_duct.recorded(
-            SWEEP, tube(*faults), np.random.default_rng(0), rate=16000, peak=(2500, 12)
+            SWEEP, tube(*faults), np.random.default_rng(0), rate=8000, peak=(2500, 12)
         )
-        write_sound(heard[500 * seed :] / (1 + seed), 16000, tmp_path / f"{seed}.wav")
+        write_sound(heard[500 * seed :] / (1 + seed), 8000, tmp_path / f"{seed}.wav")
     found = measure_echo(tmp_path / "1.wav", baseline=tmp_path / "0.wav", **RIG).summary()
     assert [leak["place_mm"] for leak in found["leaks"] if leak["new"]] == pytest.approx([150], abs=3)
     assert found["baseline"]["changed"] and len(found["baseline"]["changes"]) == 1
+
+
+def test_direct_sound_that_bypasses_the_tube_is_no_fault(tmp_path):
+    card = {"rate": 8000, "source": 0.0, "peak": (2000, 1), "crosstalk": 0.5}
+    heard = other_duct.recorded(SWEEP, tube(), np.random.default_rng(3), **card)
+    write_sound(heard, 8000, tmp_path / "a.wav")
+    echo = measure_echo(tmp_path / "a.wav", **RIG)
+    assert holds(echo.length, 0.3) and (echo.leaks, echo.pinches) == ([], [])
+    assert "bypasses" in str(echo.warnings)
+
+
+def test_a_wide_hole_is_one_leak_and_casts_doubt_behind_it(tmp_path):
+    load = tube(("leak", 0.1, 1.4e-3), ("leak", 0.2, 0.6e-3))(HERTZ)
+    echo = measure_echo(table(tmp_path / "z.txt", load), impedance=True, **RIG)
+    assert [leak.place.value for leak in echo.leaks] == pytest.approx([0.1, 0.2], abs=2e-3)
+    assert "passes the wide leak at 100 mm" in str(echo.warnings)
 
 
 def test_a_users_own_single_linear_sweep(tmp_path):

@@ -48,7 +48,7 @@ def silhouette_offset(profile: Floats, place: int, blur: float, known_gamma: flo
     The two differ where a round tube darkens towards its side, where a thin dark rim merges with the edge, and
     where the camera's gamma bends the blur. Each is fitted, and the answers are averaged with Akaike weights.
     """
-    outward, inward = int(3.5 * blur + 2.5), int(2.6 * blur + 1.5)
+    outward, inward = int(3.5 * blur + 2.5), int(3.4 * blur + 2)
     x = np.arange(-min(outward, place - 1), min(inward, len(profile) - 2 - place) + 1)
     # Interpolating between pixels blurred the profile after the gamma, by a sixth of a px^2. That is undone.
     seen = (profile[1:-1] - np.diff(profile, 2) / 12)[place - 1 + x]
@@ -63,6 +63,7 @@ def silhouette_offset(profile: Floats, place: int, blur: float, known_gamma: flo
         ([step, np.sqrt(inside)], 2.5),
         ([step, inside], 5.0),
         *((rim, 5.0) for rim in rims),
+        *(([step, step * np.exp(-inside / fading)], 5.0) for fading in (0.8, 2.0)),
     ]
     floor = (0.002 * np.ptp(seen)) ** 2 + 1e-12
     gammas = [(known_gamma, 0.0)] if known_gamma else [(1.0, 0.0), (_GAMMA, 4.0)]

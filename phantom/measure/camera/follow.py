@@ -10,7 +10,7 @@ from numpy.polynomial import polynomial
 from models.checks import Floats
 from phantom.io.video.luma import Brightness
 from phantom.io.video.stills import Image
-from phantom.measure.camera.edges import edge_blur, silhouette_offset
+from phantom.measure.camera.edges import edge_blur, silhouette_offset, steepest
 from phantom.measure.camera.lumen import InnerEdge
 from phantom.measure.camera.outline import Outline
 from phantom.measure.camera.template import SideTemplate, aligned, first_places
@@ -28,6 +28,7 @@ class TubeInFrame(NamedTuple):
     sides: Floats  # (side, strip), across
     widths: Floats  # (strip,), at right angles to the centre line
     walls: float  # both walls' thickness
+    broad: float  # what a broader window at both sides would add to the widths
     blurred: bool
 
 
@@ -111,12 +112,14 @@ class TubeFollower:
                 return soft, True
         return places, False
 
-    def _accept(self, profiles: Image, places: Floats, sides: Floats) -> tuple[Floats, Floats, float]:
+    def _accept(self, profiles: Image, places: Floats, sides: Floats) -> tuple[Floats, Floats, float, float]:
         seen = np.isfinite(sides[0])
         mean = aligned(profiles[:, seen], places[:, seen], self._outside)
         self._total += mean
         self._frames += 1
         walls = self._inner.walls(mean[:, self._outside :], self._width) if self._inner else np.nan
+        home = np.full(2, float(self._outside))
+        broad = float((home - steepest(self._signs[:, 0] * mean, home, self._soft.scale)).sum())
         curves = self._curves(self.along[seen], sides[:, seen])
         centre = curves.mean(axis=0).reshape(len(seen), -1)
         tilt = (centre[:, -1] - centre[:, 0]) / (self._samples[centre.shape[1] - 1] - self._samples[0])
@@ -125,7 +128,7 @@ class TubeFollower:
             self._lay(curves)
         elif abs(moved).max() > 0.2 * self._outside:  # by whole pixels, so that interpolation blurs as before
             self._lay(self._curve + np.rint(moved.mean(axis=1, keepdims=True)))
-        return sides, (sides[1] - sides[0]) / np.hypot(1, tilt), walls
+        return sides, (sides[1] - sides[0]) / np.hypot(1, tilt), walls, broad
 
     def _curves(self, places: Floats, sides: Floats) -> Floats:
         """Smooth sides at every sample. The less of the tube shows, the stiffer they are."""

@@ -26,7 +26,7 @@ from phantom.measure.camera.follow import TubeFollower
 from phantom.measure.camera.outline import Outline
 from phantom.measure.camera.scale import TubeOptions, rest_width, ruler_scale
 from phantom.measure.camera.survey import DOUBTFUL, FoundTube, find_tube
-from phantom.measure.camera.widths import average_along
+from phantom.measure.camera.widths import average_along, codec_correction
 
 # A lossy codec moves an edge in quarter pixels, by the same amount all along it, so the strips cannot show that.
 _CODEC_ERROR = 0.06  # px
@@ -141,11 +141,11 @@ def measure_tube(
     if (found := find_tube(footage, brightness, options.region, on_ruler)) is None:
         raise _no_tube(footage, "no two long, parallel edges stand out from the ground")
     follower = TubeFollower(found.outline, brightness.mix(found.picture), brightness)
-    time, strips, walls, blurred = _follow(follower, footage, brightness, progress)
+    time, strips, walls, broad, blurred = _follow(follower, footage, brightness, progress)
     widths, silhouette = average_along(strips), follower.silhouette(options.gamma)
     if np.isnan(widths.mean).all():
         raise _no_tube(footage, "the edges that look most like one cannot be followed")
-    outer = widths.mean + silhouette
+    outer = widths.mean + silhouette + (0 if footage.lossless else codec_correction(widths.mean, broad))
     uncertainty = np.hypot(widths.uncertainty, 0 if footage.lossless else _CODEC_ERROR)
     channels = {"outer": outer, "inner": widths.mean - walls, "uncertainty": uncertainty}
     units = dict.fromkeys(channels, "px")
@@ -180,19 +180,21 @@ def measure_tube(
 
 def _follow(
     follower: TubeFollower, footage: Footage, brightness: Brightness, progress: Callable[[float], None] | None
-) -> tuple[Floats, Floats, Floats, int]:
-    """Each frame's time, the width of each of its strips, its walls' thickness, and how many are blurred."""
-    times, strips, walls = array("d"), array("f"), array("d")
+) -> tuple[Floats, Floats, Floats, Floats, int]:
+    """Each frame's time, its strips' widths, its `walls` and `broad`, and how many frames are blurred."""
+    times, strips, walls, broad = array("d"), array("f"), array("d"), array("d")
     lost, blurred = [math.nan] * len(follower.along), 0
     for frame in brightness.frames(footage):
         seen = follower.look(frame.image)
         times.append(frame.time)
         strips.extend(seen.widths.tolist() if seen else lost)
         walls.append(seen.walls if seen else math.nan)
+        broad.append(seen.broad if seen else math.nan)
         blurred += bool(seen and seen.blurred)
         if progress and footage.declared and frame.number % 16 == 0:
             progress(min(frame.number / footage.declared, 1.0))
-    return np.array(times), np.asarray(strips).reshape(len(times), len(lost)), np.array(walls), blurred
+    widths = np.asarray(strips).reshape(len(times), len(lost))
+    return np.array(times), widths, np.array(walls), np.array(broad), blurred
 
 
 def _profile(time: Floats, along: Floats, centre: Floats, widths: Floats) -> xr.Dataset:

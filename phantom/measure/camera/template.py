@@ -28,12 +28,18 @@ class SideTemplate:
         depth = np.arange(-self._before, min(int(2.5 * after), profiles.shape[2] - home - 1) + 1)
         self._window = np.exp(-((np.maximum(depth, 0) / after) ** 2) / 2).astype(np.float32)
         self._window[depth < -max(0.1 * width, 4 * scale + 2)] = 0.4  # other things may lie this far out
-        self._slopes = slopes_of(aligned(profiles, places, home), scale)[:, home + depth]
+        slopes = slopes_of(aligned(profiles, places, home), scale)
+        self._slopes = slopes[:, home + depth]
         # A stronger edge within comes nearer as the wall thins, so the match stops well short of it.
         height = abs(self._slopes[:, self._before, None])
         stronger = (abs(self._slopes) > 1.5 * height).any(axis=0) & (depth > 0)
         if stronger.any():
             self._window[depth > 0.4 * depth[stronger.argmax()]] = 0
+        # So does a bench's edge as the tube sways.
+        outward = abs(slopes[:, home::-1])
+        other = ((outward > 0.5 * height) & (outward > np.minimum.accumulate(outward, axis=1))).any(axis=0)
+        if other.any():
+            self._window[depth < -max(0.4 * other.argmax(), 2 * scale)] = 0
         heights = np.take_along_axis(slopes_of(profiles, scale), places.astype(int)[..., None], axis=2)
         self._lighting = np.clip(heights / (height[..., None] + 1e-6), 0.5, 2)
 

@@ -64,6 +64,23 @@ def average_along(strips: Floats) -> Widths:
     return Widths(mean, uncertainty if len(seen) > 2 else uncertainty * np.nan, used, int(np.sum(~elastic)))
 
 
+def codec_correction(mean: Floats, broad: Floats) -> Floats:
+    """What to add to the `mean` widths of a lossy video, given what a `broad` window adds to each.
+
+    A codec keeps coarse detail better than fine, so the broad window is steadier. It is also biased by what lies
+    beside the edge. So its trend with the width is taken out, and the rest counts as far as it lessens the jitter.
+    """
+    correction, known = np.zeros(len(mean)), np.isfinite(mean + broad)
+    if known.sum() < max(10, 0.8 * np.isfinite(mean).sum()):
+        return correction
+    width, extra = mean[known], broad[known]
+    terms = np.column_stack([np.ones(len(width)), width - width.mean() + extra / 2])
+    extra = extra - terms @ np.linalg.lstsq(terms, extra)[0]
+    jitter = np.diff(extra, 2)
+    correction[known] = extra * np.clip(-np.diff(width, 2) @ jitter / (jitter @ jitter + 1e-12), 0, 1)
+    return correction
+
+
 def _strip_model(widths: Floats) -> tuple[Floats, Floats, float, bool]:
     """Each strip's level and share, the noise about them, and whether the tube distends enough to show shares."""
     widths = widths[np.isfinite(widths).any(axis=1)]

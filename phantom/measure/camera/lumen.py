@@ -56,7 +56,7 @@ class InnerEdge(NamedTuple):
         clear = [pair for pair in pairs if pair[0] > 0.55 * max(pairs)[0]]
         slope, sign, a, b = max(clear, key=lambda pair: pair[2] + pair[3])
         # A tube's two walls look alike. The lines that refraction draws in a solid rod need not.
-        if np.corrcoef(profiles[:, : max(a, b) + 1])[0, 1] < 0.3:
+        if np.corrcoef(profiles[:, : max(a, b) + 1]).min() < 0.3:
             return None
         # A thin line has a second flank of about the same strength just outside. The wall ends in its middle.
         behind = np.arange(1, max(int(min(4 * scale + 3, min(a, b) - 2 * scale)), 2))

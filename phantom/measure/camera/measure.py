@@ -233,10 +233,8 @@ def _remarks(found: FoundTube, channels: dict[str, Floats], rigid: int, blurred:
             )
         )
     if found.alternative:
-        notes.append(
-            "Something else looks nearly as much like a tube. Check the picture: the one that was measured is at "
-            f"--region {_region_around(found.outline)}, and the other at --region {_region_around(found.alternative)}."
-        )
+        advice = _how_to_choose(found.outline, found.alternative)
+        notes.append(f"Something else looks nearly as much like a tube. Check the picture: {advice}.")
     if lost := int(np.isnan(channels["outer"]).sum()):
         notes.append(
             f"The tube is hidden or lost in {lost} of {len(channels['outer'])} frames, which are empty."
@@ -254,10 +252,17 @@ def _remarks(found: FoundTube, channels: dict[str, Floats], rigid: int, blurred:
     return notes
 
 
-def _region_around(outline: Outline) -> str:
-    points, margin = outline.points().reshape(2, -1), 0.3 * outline.width + 8
-    corner = np.maximum(points.min(axis=1) - margin, 0)
-    return ",".join(f"{number:.0f}" for number in (*corner, *(points.max(axis=1) + margin - corner)))
+def _how_to_choose(measured: Outline, other: Outline) -> str:
+    """The `--region` of each, unless one would hold both, as it does where they lie close or aslant."""
+    regions = []
+    for one, two in ((measured, other), (other, measured)):
+        points, margin = one.points().reshape(2, -1), 0.3 * one.width + 8
+        low, high = np.maximum(points.min(axis=1) - margin, 0), points.max(axis=1) + margin
+        middle = two.points()[:, :, len(two.along) // 2].T
+        if ((low < middle) & (middle < high)).all():
+            return "if the edges are wrong, give a small --region that holds only the tube and some ground"
+        regions.append(",".join(f"{number:.0f}" for number in (*low, *(high - low))))
+    return f"the one that was measured is at --region {regions[0]}, and the other at --region {regions[1]}"
 
 
 def _median(values: Floats) -> float | None:

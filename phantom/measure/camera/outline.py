@@ -59,7 +59,7 @@ def find_outlines(picture: Image, corner: tuple[int, int] = (0, 0)) -> list[Outl
     whole = picture[: rows * factor, : columns * factor]
     small = np.asarray(cv2.resize(whole, (columns, rows), interpolation=cv2.INTER_AREA), np.float32)
     grounds = np.percentile(
-        small[::3, ::3], [20, 50, 80]
+        small[::3, ::3].astype(float), [20, 50, 80]
     )  # a bench may fill more of the picture than the ground
     outlines = []
     for angle in main_directions(small):

@@ -37,7 +37,7 @@ class SideTemplate:
             self._window[depth > 0.4 * depth[stronger.argmax()]] = 0
         # So does a bench's edge as the tube sways.
         outward = abs(slopes[:, home::-1])
-        other = ((outward > 0.5 * height) & (outward > np.minimum.accumulate(outward, axis=1))).any(axis=0)
+        other = (outward > np.minimum.accumulate(outward, axis=1) + 0.5 * height).any(axis=0)
         if other.any():
             self._window[depth < -max(0.4 * other.argmax(), 2 * scale)] = 0
         heights = np.take_along_axis(slopes_of(profiles, scale), places.astype(int)[..., None], axis=2)

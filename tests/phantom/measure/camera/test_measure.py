@@ -9,7 +9,7 @@ from phantom.core.errors import InputError
 from phantom.measure.camera.edges import steepest
 from phantom.measure.camera.measure import measure_tube
 from phantom.measure.camera.scale import TubeOptions, rest_width
-from phantom.measure.camera.widths import average_along
+from phantom.measure.camera.widths import average_along, codec_correction
 from tests.support.drawn_tubes import Tube, pulsing
 from tests.support.spots import needs_ffmpeg
 
@@ -98,6 +98,36 @@ def test_each_way_to_give_the_scale(tmp_path):
         ), scale
 
 
+def save_bands(folder, frames):
+    """Level bands, each as (first row, level), blurred as by a lens."""
+    for number, bands in enumerate(frames):
+        rises = np.diff([0, *(level for _, level in bands)])
+        rows = sum(rise * ndtr(np.arange(300) - top) for (top, _), rise in zip(bands, rises, strict=True))
+        cv2.imwrite(str(folder / f"{number}.bmp"), np.tile(np.rint(rows).astype(np.uint8)[:, None], 320))
+    return folder
+
+
+def test_a_tube_that_sways_beside_a_bench_edge_is_not_lost(tmp_path):
+    frames = [
+        [(-9, 30), (60 + up, 90), (80 + up, 60), (160 - up, 90), (180 - up + sway, 30), (204, 230)]
+        for up, sway in [(0, 0), (-1, 1), (-2, 3), (-3, 4), (1, -2)]
+    ]
+    outer = measure_tube(save_bands(tmp_path, frames)).recording.outer.values
+    assert outer == pytest.approx([120, 123, 127, 130, 116], abs=0.5)
+
+
+def test_a_highlight_does_not_split_a_clear_tube_into_two(tmp_path):
+    bands = [(-9, 30), (100, 100), (116, 36), (140, 240), (146, 36), (178, 100), (194, 30)]
+    assert measure_tube(save_bands(tmp_path, [bands])).summary()["outer_px"] == pytest.approx(94, abs=0.3)
+
+
+def test_the_broad_window_takes_out_jitter_but_leaves_level_and_gain():
+    true = 50 + np.sin(np.arange(300) / 5)
+    jitter = np.random.default_rng(0).normal(0, 0.15, 300)
+    error = jitter + codec_correction(true + jitter, 2 + 0.2 * true - jitter)
+    assert abs(error.mean()) < 0.02 and error.std() < 0.05
+
+
 def test_a_doubtful_rest_is_said():
     time, notes = np.arange(60.0), []
     assert rest_width(time, 51 + np.sin(time * np.pi / 10), None, notes) == pytest.approx(50, abs=0.1)
@@ -156,4 +186,4 @@ def test_myograph_frames_agree_with_vasotracker(real_data):
 
 def test_a_clear_rod_among_stronger_edges(real_data):
     summary = measure_tube(real_data("camera-tube/transparent_filament.png")).summary()
-    assert summary["outer_px"] == pytest.approx(90.25, abs=3)
+    assert summary["outer_px"] == pytest.approx(90.25, abs=3) and summary["inner_px"] is None

@@ -1,5 +1,6 @@
 """A B-mode picture or loop as an M-mode across its vessel."""
 
+import itertools
 import math
 import warnings
 from collections.abc import Iterator
@@ -32,6 +33,7 @@ from phantom.measure.ultrasound.walls.track import (
 from phantom.numerics.pictures import Image, blur
 
 _PREVIEW_FRAMES, _PREVIEW_TIME = 9, 1.5  # frames that show where the vessels are, spread over a beat [s]
+_PREVIEWS = 3
 _FAINTEST_VESSEL = 0.04  # of the clearest one's score
 _LEAST_SCORE = 1.5  # between the scores of pictures with and without a vessel
 
@@ -89,6 +91,8 @@ def track_b_mode(
         raise refusal
     followed.sort(key=lambda each: -each[0])
     (score, vessel, scan, walls), *others = followed
+    if vessels[0].score > score and not any(_same(vessels[0], other) for _, other, *_ in followed):
+        walls = in_doubt(walls, 0.7, None)  # a clearer vessel could not be followed
     if source.presumed:
         _check_not_m_mode(whole, options)
     shifts = np.nanmedian(walls.near) - vessel.rows()[0], np.nanmedian(walls.far) - vessel.rows()[1]
@@ -109,15 +113,23 @@ def _frames(source: BMode) -> Iterator[tuple[float, NDArray]]:
 
 
 def _preview(source: BMode) -> tuple[Image, bool]:
-    """The median of some frames from the first beat, and whether there is only one."""
-    opening = []
-    for time, image in _frames(source):
-        opening.append(image)
-        if len(opening) > 1 and (time > _PREVIEW_TIME or len(opening) * image.size > 2e8):
-            break
-    some = [to_brightness(image) for image in opening[:: -(-len(opening) // _PREVIEW_FRAMES)]]
+    """The median of some frames from one beat, and whether there is only one frame.
+
+    It is the first beat of the opening in which the probe touches, so that the picture is not dark.
+    """
+    previews, frames, count = [], _frames(source), 0
+    for first in itertools.islice(frames, _PREVIEWS):
+        beat = [first[1]]
+        for time, image in frames:
+            beat.append(image)
+            if time - first[0] > _PREVIEW_TIME or len(beat) * image.size > 2e8:
+                break
+        count += len(beat)
+        previews.append([image.copy() for image in beat[:: -(-len(beat) // _PREVIEW_FRAMES)]])
+    levels = np.array([np.median([image.mean() for image in some]) for some in previews])
+    some = [to_brightness(image) for image in previews[np.argmax(levels >= 0.7 * levels.max())]]
     with warnings.catch_warnings(action="ignore"):  # a pixel may be coloured in every frame
-        return np.nanmedian(some, axis=0), len(opening) == 1
+        return np.nanmedian(some, axis=0), count == 1
 
 
 def _scan(source: BMode, brightness: Image, time: NDArray) -> Scan:

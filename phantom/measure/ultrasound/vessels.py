@@ -131,7 +131,7 @@ def _walled(picture: Image, places: Indices, near: Floats, far: Floats) -> Indic
 
 
 def _is_hollow(picture: Image, vessel: Vessel) -> bool:
-    """Whether the lumen is too dark and too large to be a chance gap in speckle."""
+    """Whether the lumen is too dark and too large to be a chance gap in speckle, and has no wall down its middle."""
     near, far = vessel.rows()
     if far - near < (_SMALLEST_ACROSS if vessel.middle is not None else 5):
         return False
@@ -140,7 +140,8 @@ def _is_hollow(picture: Image, vessel: Vessel) -> bool:
         np.rint(vessel.near + shares * (vessel.far - vessel.near)).astype(int), 0, len(picture) - 1
     )
     profile = picture[rows, vessel.columns].mean(axis=1) - np.percentile(picture[::3, ::3], 2)
-    return bool(np.median(profile[10:23]) < 0.25 * min(profile[:9].max(), profile[-9:].max()))
+    wall = min(profile[:9].max(), profile[-9:].max())
+    return bool(np.median(profile[10:23]) < 0.25 * wall and profile[12:21].max() < 0.7 * wall)
 
 
 def _curve(columns: Indices, rows: Floats) -> Polynomial:

@@ -35,7 +35,7 @@ def cavity_borders(picture: Image) -> list[tuple[Floats, Floats]]:
     level = np.percentile(smooth, 90, axis=1)
     black = float(np.percentile(level, 10))
     calm = np.flatnonzero(level <= np.percentile(level, 25))
-    noise = robust_sd(smooth[calm].ravel()) + 0.004 * float(np.ptp(smooth)) + 1e-6
+    noise = robust_sd(smooth[calm].ravel().astype(float)) + 0.004 * float(np.ptp(smooth)) + 1e-6
     bands = [(start, stop) for start, stop in runs(level < black + 2.5 * noise) if stop - start >= _CORE]
     borders = []
     for start, stop in sorted(bands, key=lambda band: band[0] - band[1])[:_MOST_CAVITIES]:

@@ -63,7 +63,12 @@ def follow_pair(
     stray |= lumen.swings and too_deep(top, bottom)
     top[stray] = bottom[stray] = np.nan
     pulsing = _pulses(near, far, top, bottom, step) or (lumen.swings and swing_in_opposition(top, bottom, 0))
-    _check_vessel(near, far, bottom - top, seen, pulsing, scan.receivers)
+    still = _is_still(bottom - top, max(near.echo.rise, far.echo.rise))
+    pulsing &= scan.rf is None or not still  # raw speckle keeps its shape, and ripples as the probe moves
+    # A loop's vessel has already been seen as a long, hollow band.
+    _check_vessel(
+        near, far, bottom - top, seen, pulsing or (scan.length is not None and not scan.still), scan.receivers
+    )
     if np.nanmedian(bottom - top) < 0.5 * np.ptp(rough.rows()):
         raise no_vessel("the clearest gap has a wall on one side only")
 
@@ -123,7 +128,7 @@ def _follow_both(
 def _pulses(near: WallTrace, far: WallTrace, top: Floats, bottom: Floats, step: float) -> bool:
     """Whether the gap beats as an artery does. Paths through noise may repeat by chance, so faint ones must do more."""
     clear = min(wall.echo.height / (wall.noise + 1e-4) for wall in (near, far)) > 3.3
-    if not np.isfinite(bottom - top).any() or _is_still(bottom - top, max(near.echo.rise, far.echo.rise)):
+    if not np.isfinite(bottom - top).any():
         return False
     # The probe may have been on the vessel for only a part of the scan.
     held = maximum_filter1d(np.isfinite(bottom - top), max(round(_DROPOUT / step), 1))
@@ -136,12 +141,12 @@ def _pulses(near: WallTrace, far: WallTrace, top: Floats, bottom: Floats, step: 
 
 
 def _check_vessel(
-    near: WallTrace, far: WallTrace, width: Floats, seen: Mask, moves_like_one: bool, receivers: int
+    near: WallTrace, far: WallTrace, width: Floats, seen: Mask, likely: bool, receivers: int
 ) -> None:
     found = np.isfinite(width)
     if found.mean() < _LEAST_FOUND or found.sum() < FEWEST_COLUMNS:
         raise no_vessel("no pair of echoes lasts through a tenth of the scan")
-    if not moves_like_one and found[seen].mean() < 0.4:
+    if not likely and found[seen].mean() < 0.4:
         raise no_vessel("the clearest pair of echoes comes and goes, and does not pulse")
     still = _is_still(width, max(near.echo.rise, far.echo.rise))
     inside = np.concatenate([wall.echo.inside - wall.echo.floor for wall in (near, far)])
@@ -154,13 +159,15 @@ def _check_vessel(
         # in speckle that stands still is not even. The limits lie between trials with and without a vessel.
         contrast = echo.height / (wall.noise * receivers**0.5 + 1e-4)  # as in one receiver's lines
         evenness = echo.height / (unevenness + 1e-4)
-        if evenness < (1.5 if moves_like_one else 25 if still else 18 if contrast < 4.5 else 3):
+        if evenness < (1.5 if likely else 25 if still else 18 if contrast < 4.5 else 3):
             raise no_vessel("no pair of echoes stands out from the speckle between them")
         if np.nanmedian(width) < 4 * echo.rise:
             raise no_vessel("the widest clear gap is hardly wider than an echo")
 
 
 def _is_still(width: Floats, rise: float) -> bool:
+    if not np.isfinite(width).any():
+        return True
     steady = blur(width[np.isfinite(width)].astype(np.float32)[None], 0, 3.0)
     return bool(steady.std() < 0.05 * rise)
 

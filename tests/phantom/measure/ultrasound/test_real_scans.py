@@ -38,6 +38,13 @@ def test_a_plotted_mouse_ventricle_is_found_without_a_region(real_data, window, 
     assert np.nanmax(result.recording.diameter) / 2e-5 == pytest.approx(widest, abs=25)
 
 
+def test_a_rescaled_plot_does_not_turn_its_fixed_line_into_a_wall(real_data, tmp_path):
+    picture = cv2.imread(str(real_data("mmode-mouse/14.png")))
+    cv2.imwrite(str(tmp_path / "a.png"), cv2.resize(picture, (384, 288), interpolation=cv2.INTER_AREA))
+    walls = measure_scan(tmp_path / "a.png", ScanOptions(depth_scale=2e-5, time_scale=0.001)).walls
+    assert np.nanmax(walls.far - walls.near) / 0.6 == pytest.approx(267, abs=25)
+
+
 def test_a_window_with_no_cavity_is_refused(real_data):
     with pytest.raises(InputError, match="no vessel"):
         measure_scan(real_data("mmode-mouse/0.png"), ScanOptions(depth_scale=2e-5, time_scale=0.001))
@@ -47,6 +54,16 @@ def test_the_artery_of_a_duplex_screen_is_taken_and_not_the_vein_beside_it(real_
     summary = measure_scan(real_data("bmode/tibial_duplex.mov"), ScanOptions(depth_scale=0.192e-3)).summary()
     assert summary["diameter_mm"] == pytest.approx(3.6, abs=0.3)
     assert summary["heart_rate_bpm"] == pytest.approx(54.5, abs=3)
+
+
+@pytest.mark.parametrize("start", [300, 980])
+def test_a_few_seconds_of_the_duplex_screen_do_too_even_if_they_open_dark(real_data, tmp_path, start):
+    video = cv2.VideoCapture(str(real_data("bmode/tibial_duplex.mov")))
+    video.set(cv2.CAP_PROP_POS_FRAMES, start)
+    for number in range(150):
+        cv2.imwrite(str(tmp_path / f"{number}.bmp"), video.read()[1][45:255, 182:342])
+    summary = measure_scan(tmp_path, ScanOptions(depth_scale=0.192e-3, time_scale=1 / 30, mode="b")).summary()
+    assert summary["diameter_mm"] == pytest.approx(3.6, abs=0.3)
 
 
 def test_one_picture_of_a_carotid_gives_one_diameter(real_data):
@@ -61,6 +78,21 @@ def test_an_rf_recording_that_was_stopped_early(hard_input):
     options = ScanOptions(sample_rate=8e6, time_scale=0.02)
     summary = measure_scan(hard_input("images/wulpus_stopped_early.npz"), options).summary()
     assert (summary["columns"], summary["diameter_mm"]) == (400, pytest.approx(5.5, abs=0.2))
+
+
+def test_a_faint_far_wall_is_followed_and_tissue_alone_is_refused(real_data, tmp_path):
+    arrays = dict(np.load(real_data("ultrasound/carotid_rf/data_10.npz")))
+    arrays["data_arr"] = (
+        arrays["data_arr"] * (1 - 0.6 * np.exp(-(((np.arange(400) - 195) / 13) ** 4)))[:, None]
+    )
+
+    def measure(shots):
+        np.savez(tmp_path / "a.npz", **{name: values[..., shots] for name, values in arrays.items()})
+        return measure_scan(tmp_path / "a.npz", ScanOptions(sample_rate=8e6, time_scale=0.02))
+
+    assert measure(slice(1450, 2000)).summary()["diameter_mm"] == pytest.approx(5.5, abs=0.2)
+    with pytest.raises(InputError, match="no vessel"):
+        measure(slice(520, 800))
 
 
 def test_a_carotid_is_measured_once_the_probe_has_settled(real_data):

@@ -50,6 +50,13 @@ def test_coherent_scans_of_any_geometry(seed):
     assert found > 0.95 and abs(bias) < 0.5 and error < 0.2
 
 
+def test_a_wall_that_stands_still_lowers_the_quality():
+    rows, swing = np.arange(200)[:, None], 4 * np.sin(np.arange(300) / 12)
+    picture = 200 * (np.exp(-(((rows - 50 + swing) / 3) ** 2)) + np.exp(-(((rows - 150) / 3) ** 2)))
+    walls = track_walls(as_scan(np.uint8(picture + np.random.default_rng(0).uniform(0, 8, picture.shape))))
+    assert "stands still" in walls.doubts[0] and walls.quality.max() <= 0.6
+
+
 @pytest.mark.parametrize("colour", [False, True])
 def test_text_dots_calipers_a_trace_and_a_sweep_bar_are_never_walls(colour):
     drawn = annotate(draw("bright outer", columns=600), colour=colour)

@@ -56,6 +56,24 @@ def hard_ecgs(folder):
     table = pd.DataFrame(rows, columns=["record", "hits", "beats", "rate error %", "af", "verdict"])
     print(table.drop(columns=["hits", "beats"]).to_string(index=False))
     print(f"  F1 at 75 ms: {2 * table.hits.sum() / table.beats.sum():.3f}")
+    noisy_ecgs(folder)
+
+
+def noisy_ecgs(folder):
+    """Noise in three bands is added to the whole minutes, at an SD of 8 to 30 % of the complexes' height."""
+    rng, rates, verdicts = np.random.default_rng(0), Counter(), Counter()
+    for row in pd.read_csv(folder / "truth.csv").query("record.str.endswith('60s')").itertuples():
+        recording = read_recording(folder / f"{row.record}.hea")[["ecg"]]
+        ecg = Trace.of(recording, "ecg")
+        height = np.median(np.ptp(ecg.values.reshape(30, -1), axis=1))
+        for band, size in product(((0.5, 5), (3, 20), (1, 150)), (0.08, 0.16, 0.3)):
+            noise = ecg.holding(rng.standard_normal(len(ecg.values))).band(*band).values
+            noisy = recording.copy(data={"ecg": ecg.values + size * height * noise / noise.std()})
+            found = analyse_pulse(noisy).summary()
+            rate, verdict = found["heart_rate_bpm"], found["fibrillation"]
+            rates[rate and ("right" if abs(rate / row.heart_rate_bpm - 1) < 0.05 else "wrong")] += 1
+            verdicts[None if verdict is None else "right" if verdict == row.af else "wrong"] += 1
+    print(f"  with noise added, rates within 5 %: {dict(rates)}; verdicts: {dict(verdicts)}")
 
 
 def strips(folder):

@@ -1,4 +1,4 @@
-"""An hour of PPG against NeuroKit2, and EEMD against PyEMD: processor time and accuracy in one run."""
+"""An hour of PPG and of ECG against NeuroKit2, and EEMD against PyEMD: processor time and accuracy in one run."""
 
 import time
 import tracemalloc
@@ -61,6 +61,21 @@ def compare_ppg():
     print(f"  AMPD's peak memory is {most / recording['ppg'].nbytes:.1f} times the signal's")
 
 
+def compare_ecg(rate=360):
+    recording = simulate_pulse(Subject(rhythm="ectopic", noise=0.02), duration=3600, rate=rate).recording
+    ours, found = timed(lambda: analyse_pulse(recording[["ecg"]]).summary(), repeats=3)
+    print(f"An hour of ECG at {rate} Hz\n  analyse_pulse  {ours:6.2f} s  {found['beats']} beats")
+    if find_spec("neurokit2"):
+        from neurokit2 import ecg_clean, ecg_peaks
+
+        theirs, (_, peaks) = timed(
+            lambda: ecg_peaks(ecg_clean(recording["ecg"].values, rate), rate), repeats=2
+        )
+        print(
+            f"  ecg_clean and ecg_peaks, which only find beats {theirs:6.2f} s  {len(peaks['ECG_R_Peaks'])} beats"
+        )
+
+
 def recovery(modes, parts):
     """For each known part, the least relative RMS error of one mode or of two neighbours."""
     sums = [modes[first : first + count].sum(axis=0) for first in range(len(modes)) for count in (1, 2)]
@@ -97,5 +112,6 @@ def compare_eemd(rate):
 
 if __name__ == "__main__":
     compare_ppg()
+    compare_ecg()
     compare_eemd(250)
     compare_eemd(1000)

@@ -45,7 +45,7 @@ class Rhythm:
 
 
 class _Atria(NamedTuple):
-    """The signal before an ECG's complexes: its `correlation` between beats, its median wave's RMS `size`, and
+    """The signal before an ECG's complexes: its `correlation` between beats, its mean wave's RMS `size`, and
     the `noise` left in that wave. The last two are shares of the complex's height.
     """
 
@@ -102,7 +102,8 @@ def judge_intervals(time: Floats, intervals: Floats, ecg: Train | None = None) -
     share, against = (
         float(np.average(votes[judged], weights=pairs[judged] + 1)) for votes in (fibrillating, orderly)
     )
-    enough = pairs.sum() >= _FEWEST_TO_CALL
+    # Ventricular beats break up the pairs, but the beats between them still show whether there is a P wave.
+    enough = pairs.sum() >= (16 if len(intervals) > 40 and np.isfinite(p_wave).any() else _FEWEST_TO_CALL)
     verdict = True if share >= 0.5 and enough else False if against > 0.5 else None
     return Rhythm(
         pnn50=_pnn50(time, intervals),
@@ -122,10 +123,13 @@ def _median(values: Floats) -> float:
 def _atria(ecg: Train, beats: Indices) -> _Atria:
     """Compare the signal from 220 to 35 ms before the onset of the good complexes, below about 12 Hz.
 
-    Only intervals of 0.6 s count, whose T wave has mostly passed. A parabola is taken out, so that the end of
-    that wave does not pass for a P wave.
+    Only intervals of 0.6 s count, whose T wave has mostly passed, and no early beats, whose P wave differs.
+    A parabola is taken out, so that the end of a T wave does not pass for a P wave.
     """
-    chosen = beats[ecg.good[beats] & (ecg.intervals[beats] >= 0.6)]
+    beats = beats[ecg.good[beats] & (ecg.intervals[beats] >= 0.6)]
+    if len(beats) < 6:
+        return _Atria()
+    chosen = beats[ecg.intervals[beats] > 0.8 * _quantile(ecg.intervals[beats], 0.6)]
     times = ecg.time[chosen[:: len(chosen) // 64 + 1]]
     lead = np.fmin(np.fmax(ecg.time[:1] - ecg.marks["onset"][:1], 0.04), 0.09).sum()  # alike for all beats
     rows = ecg.trace.around(times, np.append(0.004 * np.arange(-63, 0) - lead, np.linspace(-0.04, 0.04, 11)))
@@ -135,16 +139,20 @@ def _atria(ecg: Train, beats: Indices) -> _Atria:
     height = _quantile(np.ptp(rows[:, 63:], axis=1), 0.5)
     rows = gaussian_filter1d(rows[:, :63], 3.0, axis=1)[:, 8:-8:2] / height
     rows -= rows @ _PARABOLAS @ _PARABOLAS.T
-    wave = np.median(rows, axis=0)
-    variance = np.pi / 2 * _quantile((rows - wave).var(axis=1), 0.5) / len(rows)  # of a median
-    return _Atria(_quantile(likeness(rows), 0.5), float(wave.std()), float(np.sqrt(variance)))
+    sizes = rows.std(axis=1)
+    usual = rows[sizes <= 2 * _quantile(sizes, 0.5)]
+    wave = usual.mean(axis=0)
+    noise = (usual - wave).std() / np.sqrt(len(usual) - 1)
+    return _Atria(_quantile(likeness(rows), 0.5), float(wave.std()), float(noise))
 
 
 def _weigh(intervals: Floats, atria: _Atria) -> _Evidence:
     pairs, p_wave = int(np.isfinite(np.diff(intervals)).sum()), atria.correlation
     # A few beats agree by chance, and more so in slow noise.
     beats = max(len(intervals), 1)
-    has_p_wave = p_wave > P_WAVE + 2 / beats and atria.size > min(0.8 * beats**0.5, 4.5) * atria.noise
+    has_p_wave = (
+        p_wave > P_WAVE + 2 / beats and atria.size > np.clip(0.8 * beats**0.5, 3.5, 4.5) * atria.noise
+    )
     if pairs < _FEWEST:
         return _Evidence(pairs, np.nan, np.nan, p_wave, False, has_p_wave)
     intervals = intervals / _quantile(intervals[np.isfinite(intervals)], 0.5)
@@ -159,11 +167,12 @@ def _weigh(intervals: Floats, atria: _Atria) -> _Evidence:
     irregularity = _quantile(changes, 0.5) if left else 0.0
     disorder = min(_quantile(miss, 0.25) for miss in misses)
     chaotic = irregularity > 2 * IRREGULAR and disorder > 2 * DISORDERED  # too much for a sinus rhythm
+    chance = _CHANCE / 4 if p_wave < P_WAVE else _CHANCE  # an ECG without a P wave takes more to clear
     orderly = (
         (has_p_wave and not chaotic)
         or (pairs >= _FEWEST_TO_CALL and irregularity <= IRREGULAR and disorder <= DISORDERED)
-        or (_clearly_under(changes, IRREGULAR, 0.5, _CHANCE) if left else pairs >= _FEWEST_TO_CALL)
-        or any(_clearly_under(miss, DISORDERED, 0.25, _CHANCE / len(misses)) for miss in misses)
+        or (_clearly_under(changes, IRREGULAR, 0.5, chance) if left else pairs >= _FEWEST_TO_CALL)
+        or any(_clearly_under(miss, DISORDERED, 0.25, chance / len(misses)) for miss in misses)
     )
     needed = np.interp(atria.size + atria.noise, _SMALL_P_WAVES, (1.0, _WITHOUT_ATRIA))
     if atria.size > 3 * atria.noise:  # a wave shows through the noise, though single beats hide it

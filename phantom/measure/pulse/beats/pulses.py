@@ -167,7 +167,7 @@ def _needs_own_clock(train: Train, part: Periodic) -> bool:
         return True
     if part.period < HUMAN_PERIODS[1] and part.correlation < 0.9:
         return False
-    if cycles < 4 and good.sum() > 2.5 * cycles and part.correlation < 0.97:
+    if cycles < 4 and good.sum() > 1.5 * cycles and part.correlation < 0.97:
         return False  # three breaths are that alike by chance
     arterial = np.median(train.marks["rise_end"][inside] - train.marks["rise_start"][inside]) < 0.4
     if np.mean(np.diff(time) < 0.75 * part.period) < 0.15:  # one pulse a cycle

@@ -50,6 +50,7 @@ def test_a_phantoms_range(per_minute, shape, size):
     [
         (15, 3, 0.15, 0.5),
         (30, 8, 0.1, 0.35),
+        (30.4, 6.2, 0.03, 0.38),
         (45, 5, 0.05, 0.5),
         (60, 4, 0.05, 0.5),
         (70, 15, 0.2, 0.7),
@@ -135,6 +136,49 @@ def test_a_dicrotic_wave_that_lies_midway_is_no_alternans():
     lag = clock(30, RATE)[:, None] - beat_times(30, 0.58)
     wave = (bump(lag, 0, 0.06) + 0.4 * bump(lag, 0.3, 0.07)).sum(axis=1)
     assert read("ppg", wave)["heart_rate_bpm"] == pytest.approx(60 / 0.58, rel=0.01)
+
+
+def test_nor_is_a_broad_one_between_perfectly_even_beats():
+    lag = clock(20, RATE)[:, None] - 0.65 * np.arange(32)
+    wave = (bump(lag, 0, 0.055) + 0.45 * bump(lag, 0.335, 0.07)).sum(axis=1)
+    assert read("ppg", wave, size=0.002)["heart_rate_bpm"] == pytest.approx(60 / 0.65, rel=0.01)
+
+
+def with_early_beats(every, weak):
+    """Pulses at 60 a minute, of which every so many is weak and 0.35 s early."""
+    early = np.arange(31) % every == 1
+    lag = clock(30, RATE)[:, None] - (np.arange(31) + 0.4 - 0.35 * early)
+    return (np.where(early, weak, 1) * (bump(lag, 0, 0.055) + 0.25 * bump(lag, 0.3, 0.07))).sum(axis=1)
+
+
+@pytest.mark.parametrize(("every", "weak"), [(2, 0.4), (3, 0.4), (3, 0.15), (5, 0.15)])
+def test_weak_early_pulses_count(every, weak):
+    found = read("ppg", with_early_beats(every, weak), size=0.003)
+    assert found["heart_rate_bpm"] == pytest.approx(60, rel=0.02)
+
+
+def test_a_bigeminy_too_faint_to_count_gives_both_rates_and_chooses_neither():
+    found = read("ppg", with_early_beats(2, 0.15), size=0.003)
+    assert found["heart_rate_bpm"] is None
+    assert said(found, "the rate is 60 a minute, and otherwise 30")
+
+
+def test_a_pulse_played_slowly_keeps_its_dicrotic_wave():
+    phase = clock(30, RATE) * 40 / 60 % 1
+    wave = bump(phase, 0.2, 0.06) + 0.57 * bump(phase, 0.56, 0.1)
+    assert read("pressure", wave)["heart_rate_bpm"] == pytest.approx(40, rel=0.01)
+
+
+def test_a_jolt_between_two_steady_pulses_is_no_beat():
+    time, onsets = clock(40, RATE), beat_times(40, 1.1)
+    wave = pulses(time, onsets) + pulses(time, onsets[4::6] + 0.62, 0.6, dicrotic=0)
+    assert read("ppg", wave)["beats"] == len(onsets)
+
+
+def test_noise_in_a_pause_is_no_beat():
+    time, peaks = clock(60, RATE), np.delete(beat_times(60), np.r_[10:13, 30:33, 50:53])
+    wave = ecg(time, peaks) + band_pass(noise(time, 0.3), RATE, 3, 20)
+    assert read("ecg", wave)["beats"] == pytest.approx(len(peaks), abs=1)
 
 
 def test_mains_hum_is_no_fast_heart():

@@ -74,6 +74,15 @@ def test_uneven_beats_with_p_waves_are_not_fibrillation(p_wave, spread, verdict)
     assert rhythm.fibrillation is verdict
 
 
+def test_p_waves_that_noise_hides_in_single_beats_still_tell_against_fibrillation():
+    time, peaks = clock(60, 250), np.cumsum(np.random.default_rng(0).lognormal(-0.1, 0.1, 70))
+    beats = ecg(time, peaks) + noise(time, 0.15)
+    atria = 0.12 * bump(time[:, None] - peaks, -0.16, 0.025).sum(axis=1)
+    without, hidden = (judge_rhythm(find_r_peaks(Trace(beats + p, 250.0))) for p in (0, atria))
+    assert hidden.p_wave < 0.72
+    assert (without.fibrillation, hidden.fibrillation) == (True, None)
+
+
 def test_an_episode_shows_in_the_share():
     rng = np.random.default_rng(0)
     rhythm = judge(np.concatenate([np.full(384, 0.8), rng.lognormal(-0.4, 0.2, 128)]))

@@ -30,7 +30,7 @@ class Parameters:
     first, while all later ones are free, so a later term wins what either could explain.
     One that is `positive` is left out below `smallest`.
     A `leader` names the optional terms with which these come and go.
-    `allowance` is the prior of a term that was left out, and only widens intervals.
+    `allowance` is the prior of a term that was left out, and only widens intervals. One that `is_share` stays from 0 to 1.
     """
 
     sd: Floats
@@ -44,6 +44,7 @@ class Parameters:
     leader: str | None = None
     allowance: Floats | float = 0.0
     max_step: Floats | float = np.inf
+    is_share: bool = False
 
     def __post_init__(self) -> None:
         self.sd = np.atleast_1d(np.asarray(self.sd, float))
@@ -81,7 +82,14 @@ class NormalEquations:
                 group.sd = group.sd * (self._best_prior(name, pull, start) / group.sd) ** learning_rate
         sd = self._chosen_priors(pull, start, add_terms)
         covariance = _covariance(self.gram, sd)
-        value = self._limited(start, covariance @ pull, covariance)
+        best, steered = covariance @ pull, covariance
+        for index in np.flatnonzero(self._joined("is_share") * sd):
+            if beyond := best[index] - best[index].clip(
+                0, 1
+            ):  # hold it at its bound, and let the others adapt
+                follow = steered[index] / steered[index, index]
+                best, steered = best - follow * beyond, steered - np.outer(follow, steered[index])
+        value = self._limited(start, best, steered)
         for name, group in self.groups.items():
             group.value = value[self.places[name]].clip(0 if group.positive else -np.inf)
         move = self._joined("value") - start

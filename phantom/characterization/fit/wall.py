@@ -138,7 +138,7 @@ class WallEquation:
         events = self._search(lenience).events(self._as_reading(residual) + self._drift)
         # What comes back in most cycles is a flaw of the model, which the fit may yet mend.
         found, cycles = runs(events.disturbed), self.inputs.cells.cycles
-        brief = np.diff(self.inputs.cells.time[found - [0, 1]])[:, 0] < (cycles.period or 0.0)
+        brief = np.diff(self.inputs.cells.time[found - np.array([0, 1])])[:, 0] < (cycles.period or 0.0)
         for first, stop in found[brief] if brief.sum() > max(len(cycles.starts) / 3, 10) else ():
             events.disturbed[first:stop] = False
         changed = (

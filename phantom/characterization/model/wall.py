@@ -83,7 +83,7 @@ class WallModel:
             "delay": Parameters(np.array([0.2, 0.05]))
             if free_clock
             else Parameters(np.array([0.05]), allowance=1e-3),
-            "dead_time": Parameters(np.zeros(1), max_step=0.6),
+            "dead_time": Parameters(np.zeros(1), is_share=True),
             "averaging": Parameters(np.full(4 * (len(cells.grids) > 1), 0.3)),
             "softening": learned(_SOFTENING_KNOTS - 1, 5e-4),
             "set": learned(int(layout.pattern[-1]), 3e-4, largest=0.005),
@@ -119,7 +119,7 @@ class WallModel:
         hide the gauge's noise by blurring the load and by calling part of the prompt response creep.
         """
         speed = self._rate((state.load if self.free_clock else self._shifted(self.load, values)) - noise)
-        noise = noise + self.line_lag(values) * self._rate(noise)
+        as_read, noise = noise, noise + self.line_lag(values) * self._rate(noise)
         mean, load, order, curve = rows.mean, state.rubbed - noise, values["creep_order"][0], state.curve
         felt, blank = state.felt - noise * (1 - values["creep"].sum()), np.zeros(rows.count)
         prompt, slope, felt_slope = curve(load), curve.slope(load), curve.slope(felt)
@@ -159,7 +159,7 @@ class WallModel:
         delay = values["delay"][0] * (not self.free_clock)
         stretch = mean(state.size) - state.curve(np.array([self.zero]))
         friction = (
-            held + noise * (np.abs(held) < 0.999 * radius)
+            held + as_read * (np.abs(held) < 0.999 * radius)
             for held, radius in zip(self.friction, PLAY_RADII, strict=True)
         )
         return {
@@ -184,12 +184,12 @@ class WallModel:
     def move_time_constants(self) -> None:
         """After a step, turn each term's fitted shift into a new time constant, and set the priors that follow."""
         share, shift = self.groups["creep"].value, self.groups["creep_shift"]
-        delay, dead_time = self.groups["delay"].value[0] * (not self.free_clock), self.groups["dead_time"]
+        delay = self.groups["delay"].value[0] * (not self.free_clock)
         # The first steps find an instrument's delay, which hysteresis would otherwise take up. Then both are optional.
         self._steps += 1
         if self._steps >= 2:
             self.groups["friction"].sd[:], self.groups["delay"].turn = 0.3, 4 * (not self.free_clock)
-        dead_time.sd[:], dead_time.value = delay > 0, dead_time.value.clip(0, 1)
+        self.groups["dead_time"].sd[:] = delay > 0
         # Creep that is about as fast as the gauge's line cannot be told from it.
         self.shortest = max(self._resolved, 2.5 * abs(delay))
         self.groups["creep"].sd = np.where(

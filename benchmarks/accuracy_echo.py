@@ -117,6 +117,6 @@ def simulated(seeds, hard=False):
 
 if __name__ == "__main__":
     real_tube()
-    first = int(sys.argv[1]) if sys.argv[1:] else 500
+    first = int(sys.argv[1]) if sys.argv[1:] else 700
     simulated(range(first, first + 24))
     simulated(range(first + 100, first + 120), hard=True)

@@ -189,18 +189,19 @@ def _fit(data: SweepResponse | Spectrum, tube: Duct, sound_rig: _Fitted | None) 
         rigs.insert(0, _Rig(_SPLINE_PIECES[0], sound_rig.as_baseline(), sound_rig.rig.crosstalk))
     flexible = TubeSearch(_Rig(_SPLINE_PIECES[-1]).observation(data), tube)
 
+    starts = [sound_rig.fit] if sound_rig else []  # a tube that one setup rejects may suit the next
+
     def explained(fit: TubeFit) -> bool:
         """Whether the most flexible setup leaves nothing that calls for another tube."""
         return recorded and bool(fit.duct.length > _SHORT) and not _misfits(flexible.refine(*fit[:2]))
 
     def attempt(rig: _Rig, best: _Fitted | None, afresh: bool) -> _Fitted:
-        starts = [earlier.fit for earlier in (best, sound_rig) if earlier]
         if afresh:
             short = best is not None and bool(best.fit.duct.length < _SHORT)
             coarse = rig._replace(pieces=_SPLINE_PIECES[0]) if short or rig.crosstalk else rig
             starts.append(TubeSearch(coarse.observation(_thinned(data, short)), tube).explore(explained))
         search = TubeSearch(rig.observation(data), tube)
-        fit = search.improve(starts)
+        starts.append(fit := search.improve(starts))
         return _Fitted(search, fit, rig) if best is None or _preferred(fit, best.fit) else best
 
     best, confirmed = attempt(rigs[0], None, afresh=True), False

@@ -84,8 +84,11 @@ class TubeSearch:
         return self._pruned(best, share=1.0)
 
     def improve(self, starts: list[TubeFit]) -> TubeFit:
-        """The best tube that single changes lead to, from the best of some earlier fits."""
-        best = self._refined(starts, len(starts))[0]
+        """The best tube that single changes lead to, from the simplest of the best earlier fits."""
+        refined = self._refined(starts, len(starts))
+        best = min(
+            (fit for fit in refined if not refined[0].beats(fit, 0.3)), key=lambda fit: len(fit.duct.faults)
+        )
         for _ in range(MOST_FAULTS):
             if best.misfit < MODEL_ERROR**2:
                 break
@@ -96,6 +99,9 @@ class TubeSearch:
         best = self._pruned(best, share=1.0)
         if best.duct.faults and (other := self.other_end(best)).cost < best.cost:
             best = self._pruned(other, share=1.0)
+        if len(best.duct.faults) > 1:  # the last fault may only make up for a wrong end
+            fewer = best._replace(duct=best.duct._replace(faults=best.duct.faults[:-1]))
+            best = best if best.beats(other := self.other_end(fewer), share=0.0) else other
         return self._without_false_flare(self._without_false_end(self._without_false_pinches(best)))
 
     def other_end(self, fit: TubeFit) -> TubeFit:
@@ -294,11 +300,12 @@ class TubeSearch:
         return min([fit, *rivals], key=lambda each: each.cost)
 
     def without(self, fit: TubeFit, index: int) -> TubeFit:
-        """The best tube that lacks one of the faults. The last fault may be the end itself."""
-        faults = tuple(fit.duct.faults)
+        """The best tube that lacks one of the faults. The last one, or a hole as wide as the tube, may be the end."""
+        faults, fault = tuple(fit.duct.faults), fit.duct.faults[index]
         ducts = [fit.duct._replace(faults=faults[:index] + faults[index + 1 :])]
-        if index == len(faults) - 1:
-            ducts.append(ducts[0]._replace(length=faults[-1].place, closed=isinstance(faults[-1], Pinch)))
+        if fault is faults[-1] or (isinstance(fault, Leak) and fault.radius > 0.8 * fit.duct.radius):
+            closed = isinstance(fault, Pinch)
+            ducts.append(fit.duct._replace(faults=faults[:index], length=fault.place, closed=closed))
         return min((self.refine(duct, fit.setup) for duct in ducts), key=lambda trial: trial.cost)
 
     def _pruned(self, fit: TubeFit, share: float) -> TubeFit:

@@ -30,7 +30,8 @@ class Parameters:
     first, while all later ones are free, so a later term wins what either could explain.
     One that is `positive` is left out below `smallest`.
     A `leader` names the optional terms with which these come and go.
-    `allowance` is the prior of a term that was left out, and only widens intervals. One that `is_share` stays from 0 to 1.
+    `allowance` is the prior of a term that was left out, and only widens intervals.
+    One that `is_share` stays from 0 to 1.
     """
 
     sd: Floats

@@ -102,6 +102,8 @@ class Command(TyperCommand):
     """Lists its options by subject, and fits the advice in its messages to them."""
 
     def invoke(self, ctx: Any) -> Any:
+        if ctx.parent and ctx.parent.info_name == "simulate":  # its advice is for whoever reads its files
+            return super().invoke(ctx)
         token = own_options.set(options_of(self.get_params(ctx)))
         try:
             return super().invoke(ctx)

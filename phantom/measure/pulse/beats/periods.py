@@ -4,6 +4,7 @@ It tells the detectors the time scale of a signal outside the human range, and i
 against which a counted rate is checked.
 """
 
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -165,6 +166,11 @@ def steady_parts(windows: list[Periodic]) -> list[Periodic]:
         else:
             groups.append([window])
     return [
-        Periodic(group[0].start, group[-1].stop, *np.median(np.array(group)[:, 2:], axis=0).tolist())
+        Periodic(
+            group[0].start,
+            group[-1].stop,
+            median(each.period for each in group),
+            median(each.correlation for each in group),
+        )
         for group in groups
     ]

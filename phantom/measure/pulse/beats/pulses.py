@@ -179,10 +179,18 @@ def _needs_own_clock(train: Train, part: Periodic) -> bool:
         and len(time) > 2.5 * cycles
     ):
         return False  # an even pulse, and the period is that of the breathing
-    # Several rises a cycle are beats in a pattern, unless the wave drops as a square does, and swings on below
-    # the level from which its steepest rise starts.
-    wave = train.trace.between(part.start, part.stop).smooth(_DETAIL * PULSE_BAND[1])
-    slope, cycle = wave.smooth(PULSE_BAND[1]).slope(), wave.samples(part.period)
+    # Several rises a cycle are beats in a pattern, unless they start from different levels of a square wave.
+    # Beats that are all alike need the stronger evidence.
+    piece = train.trace.between(part.start, part.stop)
+    steps = np.nan_to_num(np.abs(np.diff(train.marks["diastolic"][inside])))
+    uneven = np.quantile(steps, 0.9) / (np.nanmax(piece.values) - np.nanmin(piece.values))
+    return bool(uneven >= (0.25 if good.mean() >= 0.9 else 0.1)) and _rings(piece, part.period)
+
+
+def _rings(piece: Trace, period: float) -> bool:
+    """Whether a wave drops as a square does, and swings on below the level from which its steepest rise starts."""
+    wave = piece.smooth(_DETAIL * PULSE_BAND[1])
+    slope, cycle = wave.smooth(PULSE_BAND[1]).slope(), wave.samples(period)
     starts = np.arange(0, len(wave.values) - cycle + 1, cycle)
     rises, falls = slope.highest(starts, starts + cycle), slope.lowest(starts, starts + cycle)
     rest = wave.values[wave.lowest(rises - wave.samples(0.12), rises)]

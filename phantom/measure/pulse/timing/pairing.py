@@ -1,8 +1,7 @@
 """Which mark on one channel belongs to which beat on another, and the typical delay between them."""
 
 import numpy as np
-from scipy.stats import t as student
-from scipy.stats import trim_mean
+from scipy.special import stdtrit
 
 from models.checks import Floats
 from phantom.core.results import Estimate
@@ -64,6 +63,11 @@ def valid_transits(transit: Floats, limits: tuple[float, float]) -> Mask:
     return valid
 
 
+def _trimmed_mean(values: Floats) -> float:
+    cut = len(values) // 5
+    return float(np.sort(values)[cut : len(values) - cut].mean())
+
+
 def typical(values: Floats) -> Estimate | None:
     """The 20 % trimmed mean of the known values, in order of time.
 
@@ -72,9 +76,9 @@ def typical(values: Floats) -> Estimate | None:
     known = values[np.isfinite(values)]
     if not len(known):
         return None
-    centre, batches = float(trim_mean(known, 0.2)), min(len(known) // 4, 8)
+    centre, batches = _trimmed_mean(known), min(len(known) // 4, 8)
     if batches < 3 or np.ptp(known) == 0:
         return Estimate(centre)
-    means = [trim_mean(batch, 0.2) for batch in np.array_split(known, batches)]
-    half = float(student.ppf(0.975, batches - 1) * np.std(means, ddof=1) / np.sqrt(batches))
+    means = [_trimmed_mean(batch) for batch in np.array_split(known, batches)]
+    half = float(stdtrit(batches - 1, 0.975) * np.std(means, ddof=1) / np.sqrt(batches))
     return Estimate(centre, centre - half, centre + half)

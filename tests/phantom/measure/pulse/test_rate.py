@@ -169,6 +169,13 @@ def test_a_pulse_played_slowly_keeps_its_dicrotic_wave():
     assert read("pressure", wave)["heart_rate_bpm"] == pytest.approx(40, rel=0.01)
 
 
+def test_breathing_on_a_pulse_with_early_beats_is_no_ringing_square_wave():
+    time, early = clock(40, RATE), np.arange(48) % 4 == 2
+    lag = time[:, None] - 0.83 * (np.arange(48) + 0.5 - 0.3 * early)
+    wave = bump(lag, 0, 0.06).sum(axis=1) + 0.12 * np.sin(2 * np.pi * time / (4 * 0.83))
+    assert read("ppg", wave)["beats"] == 48
+
+
 def test_a_jolt_between_two_steady_pulses_is_no_beat():
     time, onsets = clock(40, RATE), beat_times(40, 1.1)
     wave = pulses(time, onsets) + pulses(time, onsets[4::6] + 0.62, 0.6, dicrotic=0)

@@ -1,13 +1,19 @@
 """The picture to check a laser track by."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from experiments.plots.style import BLUE, GREY, ORANGE, SKY, new_figure, plain, trace
-from phantom.measure.laser.measure import LaserMeasurement
-from phantom.measure.laser.tracking import SpotTrack
 from phantom.numerics.series import runs
+
+if TYPE_CHECKING:  # the camera's picture shares this file, and need not load the laser's code
+    from phantom.measure.laser.measure import LaserMeasurement
+    from phantom.measure.laser.tracking import SpotTrack
 
 _MOST_DOTS = 5000
 

@@ -61,7 +61,10 @@ def command(
     ] = None,
     smooth: Annotated[bool, typer.Option(help="Smooth over up to 65 ms where that lowers the error.")] = True,
     picture: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="The scan with its walls; by default OUT-walls.png.")
+        Path | None,
+        typer.Option(
+            "--picture", "--plot", metavar="FILE", help="The scan with its walls; by default OUT-walls.png."
+        ),
     ] = None,
     no_picture: Annotated[bool, typer.Option("--no-picture", help="Draw no picture.")] = False,
     beats: Annotated[Path | None, typer.Option(metavar="FILE", help="A row a beat, as .csv or .nc.")] = None,

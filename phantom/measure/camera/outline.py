@@ -111,7 +111,8 @@ def _scored_pairs(strips: Strips, grounds: Floats, size: int) -> list[tuple[Edge
         cover = np.minimum(shared[i], shared[j]) / shared[i, j]
         score *= _outermost(-apart[i], apart[j], slopes / weaker, np.minimum(cover, 1), width)
         score *= _one_object(apart[i] / width, slopes / weaker, cover, width)
-        scores[i, j] = score * _tube_likeness(strips, places[i], places[j], grounds)
+        if score >= _LEAST_SCORE:
+            scores[i, j] = score * _tube_likeness(strips, places[i], places[j], grounds)
     return [
         (edges[i], edges[j], _with_walls(scores, apart, i, j)) for i, j in np.argwhere(scores >= _LEAST_SCORE)
     ]
@@ -198,7 +199,7 @@ def _tube_likeness(strips: Strips, first: Floats, second: Floats, grounds: Float
     texture = np.convolve(texture, np.full(5, 0.2), "valid")
     blurred = int(min(80 / width, 8))  # samples that the edge's own blur still shades
     shading = min(np.ptp(side[blurred : blurred + 10]) for side in (inside, inside[::-1]))
-    braid = min(np.median(texture[:18]), np.median(texture[-18:])) - np.nanmedian(strips.texture)
+    braid = min(np.median(texture[:18]), np.median(texture[-18:])) - np.nanmedian(strips.texture[:, ::5])
     roundness = 0.3 + 0.7 * min((shading + 3 * max(braid, 0)) / (0.2 * contrast), 1)
     lopsided = abs(texture - texture[::-1]) / (np.minimum(texture, texture[::-1]) + 0.1 * contrast + 1)
     even = 0.15 + 0.85 / (1 + np.mean(lopsided**2))

@@ -85,6 +85,8 @@ def _beat(time: Floats, diameter: Floats, before: int, start: int, stop: int) ->
     peak = start + int(np.nanargmax(diameter[start:stop]))
     trough = before + int(np.nanargmin(diameter[before : peak + 1]))
     reach = max((stop - start) // 20, 1)
+    if trough < np.isfinite(diameter).argmax() + reach:  # the scan began on the rise
+        return None
     for extreme in (trough, peak):
         if np.isnan(diameter[max(extreme - reach, 0) : extreme + reach + 1]).mean() > 0.4:
             return None

@@ -57,7 +57,7 @@ class ScanMeasurement(Result):
         elif not count:
             warnings.append("No whole beat was found, so the distension and the heart rate are unknown.")
         elif rate is None:
-            warnings.append("The beats found do not follow each other evenly, so the heart rate is unknown.")
+            warnings.append("No even run of beats was found, so the heart rate is unknown.")
         sizes = ("diastolic", "systolic", "distension")
         medians = {f"{name}_mm": float(np.median(beats[name])) * 1e3 if count else None for name in sizes}
         along_vessel = {

@@ -25,8 +25,9 @@ from phantom.twin.film import LaserVideoFiles, write_laser_video
 from phantom.twin.motion import play
 
 CAMERA = Camera(width=3840, height=2160, codec="h264")
-CYCLE, REPEATS, ROUNDS = 4, 5, 2  # s filmed; copies of that in the long film; timings of each program
+CYCLE, REPEATS, ROUNDS = 4, 5, 3  # s filmed; copies of that in the long film; timings of each program
 BARE = "import cv2, sys\ncapture = cv2.VideoCapture(sys.argv[1])\nwhile capture.read()[0]: pass"
+DECODE = BARE.replace("read()[0]", "grab()")
 TRACK = "import sys; from experiments.cli.app import main; sys.exit(main())"
 
 
@@ -78,13 +79,16 @@ def main(folder: Path) -> None:
     subprocess.run(loop, check=True)
     options = ("--lever", folder / "lever.toml", "--out", out)
     brief = run(TRACK, "track", short, *options)
-    rounds = [(run(BARE, long), run(TRACK, "track", long, *options)) for _ in range(ROUNDS)]
-    bare, ours = (min(costs) for costs in zip(*rounds, strict=True))
+    rounds = [
+        (run(BARE, long), run(DECODE, long), run(TRACK, "track", long, *options)) for _ in range(ROUNDS)
+    ]
+    bare, decoding, ours = (min(costs) for costs in zip(*rounds, strict=True))
     table = pd.read_csv(out)
     truth = np.tile(pd.read_csv(folder / "film_truth.csv")[["x [px]", "y [px]"]].to_numpy(), (REPEATS, 1))
     errors = np.hypot(*(table[["x [px]", "y [px]"]].to_numpy() - truth).T)
     print(f"{len(table)} frames of 4K H.264 at {long.stat().st_size * 8e-6 / (CYCLE * REPEATS):.0f} Mbit/s")
     print(f"bare read loop: {bare.wall:.1f} s, {bare.cpu:.1f} s of CPU")
+    print(f"decoding alone: {decoding.wall / bare.wall:.2f} of that time")
     print(
         f"phantom track:  {ours.wall:.1f} s, {ours.cpu:.1f} s of CPU, {ours.wall / len(table) * 1e3:.1f} ms a frame"
     )

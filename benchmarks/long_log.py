@@ -42,7 +42,8 @@ def published_protocol() -> None:
             folder / "out",
         ]
         theirs = [sys.executable, "-c", SCRIPT, folder / "log.csv", folder / "plot.png"]
-        seconds = [min(timed(command).seconds for _ in range(3)) for command in (ours, theirs)]
+        rounds = [(timed(ours).seconds, timed(theirs).seconds) for _ in range(5)]
+        seconds = [min(each) for each in zip(*rounds, strict=True)]
         print(
             f"390 s: ours {seconds[0]:.2f} s, the script {seconds[1]:.2f} s, ratio {seconds[0] / seconds[1]:.1f}"
         )

@@ -2,7 +2,7 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.signal import lfilter
+from scipy.linalg.blas import dtbsv
 
 from models.checks import Floats, positive
 
@@ -23,6 +23,10 @@ def first_order_lag(
     kept = np.exp(-ratio)
     mean_kept = -np.expm1(-ratio) / ratio
     now, before = 1 - mean_kept, mean_kept - kept
-    first = x[0] if start is None else start
-    lagged: Floats = lfilter([now, before], [1, -kept], x, zi=[first - now * x[0]])[0]
+    # y[n] - kept y[n-1] = drive[n] is a banded triangular system. BLAS solves it as fast as scipy.signal's filter
+    # would, and spares every command that module's slow import.
+    drive = now * x
+    drive[1:] += before * x[:-1]
+    drive[0] = x[0] if start is None else start
+    lagged: Floats = dtbsv(1, np.full((2, len(x)), -kept, order="F"), drive, trans=1, diag=1, overwrite_x=1)
     return lagged

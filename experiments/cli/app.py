@@ -19,6 +19,11 @@ from phantom.core.errors import InputError
 from phantom.core.layout import printable
 
 BAD_INPUT, INSTRUMENT_FAULT, INTERRUPTED = 2, 3, 130
+_ONE_INPUT = (
+    "characterize",
+    "camera",
+    "track",
+)  # they leave little garbage, and a pause in them harms nothing
 _PLAIN: dict[str, Any] = {"cls": Group, "rich_markup_mode": None, "pretty_exceptions_enable": False}
 
 
@@ -29,7 +34,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         words.append("--help")
     if arguments is None:
         # Imports and figures make many objects that all stay, so sweeps only cost, the one at exit too.
-        gc.set_threshold(100_000)
+        gc.set_threshold(1_000_000 if words[0] in _ONE_INPUT else 100_000)
         atexit.register(gc.freeze)
         if words[0] in ("characterize", "dataset", "score"):
             from experiments.processes import allow_fork

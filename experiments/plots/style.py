@@ -41,6 +41,9 @@ def new_figure(
         panel.spines[["top", "right"]].set_visible(False)
         panel.grid(alpha=0.25, linewidth=0.5)
         panel.ticklabel_format(useOffset=False)
+        if fixed_margins:  # ticks, and placing text around them, are most of a figure's cost
+            panel.locator_params(nbins=6 - columns // 2, min_n_ticks=3)
+            panel.set_title("", y=1)
     return figure, axes
 
 
@@ -58,4 +61,5 @@ def save_figure(figure: Figure, path: PathLike, *, inputs: Iterable[PathLike] = 
     """Write a figure whole, in the format that its suffix names."""
     check_picture(path)
     with whole_file(path, inputs=inputs) as scratch:
-        figure.savefig(scratch, dpi=130)
+        quick: dict[str, Any] = {"pil_kwargs": {"compress_level": 3}} if scratch.suffix == ".png" else {}
+        figure.savefig(scratch, dpi=130, **quick)

@@ -14,6 +14,12 @@ def runs(mask: ArrayLike) -> Indices:
     return np.flatnonzero(np.diff(np.asarray(mask, bool), prepend=False, append=False)).reshape(-1, 2)
 
 
+def stretch_starts(time: Floats, length: float) -> Indices:
+    """The first sample of each even stretch of time that holds any."""
+    starts = np.searchsorted(time, np.arange(time[0], time[-1], length))
+    return starts[np.diff(starts, prepend=-1) > 0]
+
+
 def bridge_gaps(values: Floats, known: Mask | None = None) -> Floats:
     """An even series with straight lines across its unknown samples, which by default are the NaN."""
     known = ~np.isnan(values) if known is None else known
@@ -22,6 +28,22 @@ def bridge_gaps(values: Floats, known: Mask | None = None) -> Floats:
     filled = np.array(values, float)
     filled[~known] = np.interp(np.flatnonzero(~known), np.flatnonzero(known), filled[known])
     return filled
+
+
+def positive_peaks(values: Floats, distance: int = 1) -> Indices:
+    """The inner samples above zero with none higher nearer than `distance`; of equal ones, the first.
+
+    It spares a command the import of scipy.signal, which takes longer than a short run's fit.
+    """
+    inner = values[1:-1]
+    peaks = 1 + np.flatnonzero((inner > 0) & (inner > values[:-2]) & (inner >= values[2:]))
+    if distance <= 1:
+        return peaks
+    firsts = np.maximum(peaks - distance + 1, 0)
+    highest = [
+        first + np.argmax(values[first : peak + distance]) for first, peak in zip(firsts, peaks, strict=True)
+    ]
+    return peaks[peaks == highest]
 
 
 def parabolic_offset(before: ArrayLike, peak: ArrayLike, after: ArrayLike) -> Floats:

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.fft import irfft, next_fast_len, rfft
 from scipy.ndimage import gaussian_filter1d
-from scipy.signal import find_peaks, oaconvolve
 
 from models.checks import Floats
 from phantom.characterization.alignment.match import OUTLIER, Match, NoOverlap, PiecewiseClock, slope_reach
 from phantom.characterization.alignment.slips import LONGEST_SLIP, with_slips
 from phantom.characterization.series.timeseries import Grid, Readings, TimeSeries
 from phantom.numerics.robust import noise_sd, robust_sd
-from phantom.numerics.series import bridge_gaps, parabolic_offset
+from phantom.numerics.series import bridge_gaps, parabolic_offset, positive_peaks
 
 PIECE_SECONDS = 600.0  # over a longer piece, an unknown skew smears the correlation
 WORST_MISFIT = 0.22  # of the reference's SD
@@ -180,7 +180,7 @@ def _likely_offsets(
     blur = max(2.0, float(np.median(np.diff(piece.time))) / grid.step)
     score = _correlation(_smoothed(signal.means, blur), _smoothed(pattern, blur))
     score = np.abs(score) if signal.polarity == 0 else score * signal.polarity
-    peaks = find_peaks(score, height=0.0)[0]
+    peaks = positive_peaks(score)
     before, top, after = score[peaks - 1], score[peaks], score[peaks + 1]
     shift = np.where((before != 0) & (after != 0), parabolic_offset(before, top, after), 0)
     heights = top + (after - before) * shift / 4
@@ -205,12 +205,24 @@ def _correlation(long: Floats, pattern: Floats) -> Floats:
     needed = 0.5 * min(np.isfinite(long).sum(), np.isfinite(pattern).sum())
     padded = np.pad(long, len(pattern) - 1, constant_values=np.nan)
     seen, y = np.isfinite(pattern)[::-1].astype(float), np.nan_to_num(pattern)[::-1]
+    size = next_fast_len(min(_CHUNK + len(pattern) - 1, len(padded)), real=True)
+    of_seen, of_y, of_yy = rfft([seen, y, y * y], size)
     scores = []
     for first in range(0, len(padded) - len(pattern) + 1, _CHUNK):
         chunk = padded[first : first + _CHUNK + len(pattern) - 1]
-        known, x = np.isfinite(chunk).astype(float), np.nan_to_num(chunk)
-        pairs = ((known, seen), (x, seen), (known, y), (x * x, seen), (known, y * y), (x, y))
-        count, sum_x, sum_y, xx, yy, xy = (oaconvolve(a, b, "valid") for a, b in pairs)
+        x = np.nan_to_num(chunk)
+        of_known, of_x, of_xx = rfft([np.isfinite(chunk), x, x * x], size)
+        pairs = (
+            (of_known, of_seen),
+            (of_x, of_seen),
+            (of_known, of_y),
+            (of_xx, of_seen),
+            (of_known, of_yy),
+            (of_x, of_y),
+        )
+        count, sum_x, sum_y, xx, yy, xy = (
+            irfft(a * b, size)[len(pattern) - 1 : len(chunk)] for a, b in pairs
+        )
         count = np.maximum(count, 1)
         spread_x, spread_y = xx - sum_x**2 / count, yy - sum_y**2 / count
         usable = (count >= needed) & (spread_x > 1e-6 * count) & (spread_y > 0.1 * count)

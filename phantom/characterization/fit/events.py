@@ -5,13 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import binary_dilation, maximum_filter1d, median_filter, minimum_filter1d
-from scipy.signal import find_peaks
 
 from models.checks import Floats
 from phantom.characterization.series.cells import Cells
 from phantom.numerics.cycles import span_of
 from phantom.numerics.robust import noise_sd, robust_sd
-from phantom.numerics.series import Indices, Mask, bridge_gaps, runs
+from phantom.numerics.series import Indices, Mask, bridge_gaps, positive_peaks, runs, stretch_starts
 
 Spread = Callable[[Floats], float]
 MAX_STEPS = 50
@@ -37,7 +36,7 @@ class EventSearch:
 
     def __init__(self, cells: Cells, sd: Floats, expected: Floats, usable: Mask, lenience: float) -> None:
         self.sd, self.usable, self.length = sd, usable, max(0.25, 3 * cells.width.max())
-        starts = np.unique(np.searchsorted(cells.time, np.arange(cells.time[0], cells.time[-1], self.length)))
+        starts = stretch_starts(cells.time, self.length)
         self.starts, self.counts = starts, np.diff(starts, append=len(sd))
         self.totals = np.add.reduceat(usable / sd**2, starts)
         self.is_too_short, self.is_coarse = len(starts) < 40, cells.width[starts] > cells.width.min()
@@ -116,10 +115,9 @@ def _find_steps(means: Floats, lasting: int, misfit: Floats) -> list[tuple[int, 
     change[: lasting // 2] = change[-(lasting // 2) :] = 0
     least = np.maximum(misfit, max(_SMALLEST, 8 * robust_sd(change), 5 * noise_sd(means)))
     agrees = (np.abs(sudden - change) < 0.35 * np.abs(change)) & (np.abs(sudden) > least)
-    peaks, found = find_peaks(
-        np.abs(sudden) * (agrees & (np.abs(change) > least)), height=0, distance=lasting // 2
-    )
-    largest = np.sort(peaks[np.argsort(-found["peak_heights"])][:MAX_STEPS])
+    size = np.abs(sudden) * (agrees & (np.abs(change) > least))
+    peaks = positive_peaks(size, distance=lasting // 2)
+    largest = np.sort(peaks[np.argsort(-size[peaks])][:MAX_STEPS])
     return [(int(peak), float(change[peak])) for peak in largest]
 
 
@@ -128,7 +126,7 @@ def stands_still(cells: Cells, series: Floats, other: Floats) -> Mask:
     length = max(cells.cycles.period or np.inf, 8 * cells.width.max())
     if cells.duration < 4 * length:
         return np.zeros(len(series), bool)
-    starts = np.unique(np.searchsorted(cells.time, np.arange(cells.time[0], cells.time[-1], length)))
+    starts = stretch_starts(cells.time, length)
     own, theirs = (
         np.fmax.reduceat(each, starts) - np.fmin.reduceat(each, starts) for each in (series, other)
     )

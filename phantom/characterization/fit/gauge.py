@@ -15,7 +15,7 @@ from phantom.characterization.series.cells import Cells
 from phantom.numerics.cycles import span_of
 from phantom.numerics.penalized import NormalEquations, Parameters, Values
 from phantom.numerics.robust import noise_sd
-from phantom.numerics.series import Mask, bridge_gaps
+from phantom.numerics.series import Mask, bridge_gaps, stretch_starts
 
 BAROMETRIC = (500 * MMHG, 820 * MMHG)  # what an absolute gauge reads at rest, up to 3,400 m
 UNTARED = 0.08  # of the span; a lowest hold above this is a load
@@ -91,7 +91,7 @@ def _find_rests(cells: Cells, load: Floats, *, is_pressure: bool, zero: float | 
     """The cells in which the load stands still at its lowest, near enough to `zero`, to 0 or to the air's pressure."""
     span, noise = span_of(load), noise_sd(load[:50_000])
     reach = max(_SETTLED, 0.4 * min(cells.cycles.period or 0.0, 5.0), 3 * cells.width.max())
-    starts = np.unique(np.searchsorted(cells.time, np.arange(cells.time[0], cells.time[-1], reach / 2)))
+    starts = stretch_starts(cells.time, reach / 2)
     counts = np.diff(starts, append=len(load))
     level, time = (np.add.reduceat(values, starts) / counts for values in (load, cells.time))
     highest = maximum_filter1d(np.maximum.reduceat(load, starts), 5)

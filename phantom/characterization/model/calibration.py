@@ -7,7 +7,6 @@ from typing import Literal, Self
 import numpy as np
 from numpy.polynomial import Polynomial
 from pydantic import Field, model_validator
-from scipy.signal import savgol_filter
 
 from models.checks import Floats
 from models.friction import play
@@ -42,6 +41,8 @@ class Term(TomlTable):
         even, step = np.linspace(time[0], time[-1], len(time), retstep=True)
         values = np.interp(even, time, x)
         if self.kind == "lag":
+            from scipy.signal import savgol_filter  # slow to import, and few sensors lag
+
             window = 2 * int(np.clip(round(self.setting / step), 2, (len(x) - 1) // 2)) + 1
             return np.interp(time, even, savgol_filter(values, window, 3, deriv=1, delta=step)), 0.0
         held = first_order_lag(values, step=float(step), time_constant=self.setting, start=state)

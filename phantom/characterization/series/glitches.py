@@ -85,7 +85,9 @@ def _near_reversals(series: Floats, least: float) -> NDArray[np.intp]:
     near = np.concatenate(
         [(turns[:, None] + np.arange(-2, 3)).ravel(), np.arange(-_EDGE, _EDGE) % len(series)]
     )
-    return np.unique(near.clip(0, len(series) - 1))
+    marks = np.zeros(len(series), bool)
+    marks[near.clip(0, len(series) - 1)] = True
+    return np.flatnonzero(marks)
 
 
 def _noise_floor(series: Floats) -> float:

@@ -17,6 +17,7 @@ from phantom.core.notices import serious, warnings_of
 from phantom.core.results import Estimate
 from phantom.core.units import display_unit, from_si
 from phantom.io.recordings.channels import SI_UNITS, has_clock
+from phantom.numerics.series import stretch_starts
 
 LOADS = ("pressure", "force")
 SENSORS = ("inductance", "resistance", "capacitance")
@@ -184,7 +185,7 @@ def _add(series: TimeSeries, time: Floats, values: Floats, *, own_clock: bool) -
         time, values = time[good], values[good]
     if series.name == "temperature" and len(time) > 2 * (np.ptp(time) + 1 if len(time) else 0):
         # Air changes slowly: a mean a second loses nothing and keeps a day's log small.
-        starts = np.unique(np.searchsorted(time, np.arange(time[0], time[-1])))
+        starts = stretch_starts(time, 1.0)
         counts = np.diff(starts, append=len(time))
         time, values = np.add.reduceat(time, starts) / counts, np.add.reduceat(values, starts) / counts
     if series.name in (*LOADS, *SENSORS, *SIZES) and (stale := repeats(values)).any():

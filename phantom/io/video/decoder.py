@@ -39,7 +39,9 @@ def open_capture(path: Path, *, luma: bool = False) -> cv2.VideoCapture:
     name = str(path.absolute())  # FFmpeg would take a relative name with a colon for a protocol
     if re.search("[\ud800-\udfff]", name):
         raise InputError(f"{path.name!a} has a path that is not valid Unicode; rename it")
-    capture = cv2.VideoCapture(name, cv2.CAP_FFMPEG)
+    # With a thread for each core and no more, cores would idle while the caller works on a frame.
+    threads = [cv2.CAP_PROP_N_THREADS, min(cv2.getNumberOfCPUs() + 2, 16)] if luma else []
+    capture = cv2.VideoCapture(name, cv2.CAP_FFMPEG, threads)
     # FFmpeg offers to draw a text file as a video.
     if not capture.isOpened() or four_letters(capture, cv2.CAP_PROP_FOURCC) == "ansi":
         raise unreadable(path)

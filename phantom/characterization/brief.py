@@ -55,6 +55,7 @@ def brief(summary: Section) -> Section:
             if key not in ("n", "sd_um", "bias_um")
         }
         for each in summary["references"]
+        if each["kind"] != "log" or each["mae_um"] is not None
     ]
     return (
         unknown

@@ -85,16 +85,15 @@ class NormalEquations:
         covariance = _covariance(self.gram, sd)
         best, steered = covariance @ pull, covariance
         for index in np.flatnonzero(self._joined("is_share") * sd):
-            if beyond := best[index] - best[index].clip(
-                0, 1
-            ):  # hold it at its bound, and let the others adapt
+            # Hold it at its bound, and let the others adapt.
+            if beyond := best[index] - best[index].clip(0, 1):
                 follow = steered[index] / steered[index, index]
                 best, steered = best - follow * beyond, steered - np.outer(follow, steered[index])
         value = self._limited(start, best, steered)
         for name, group in self.groups.items():
             group.value = value[self.places[name]].clip(0 if group.positive else -np.inf)
         move = self._joined("value") - start
-        return Posterior(self, np.where(sd > 0, sd, self._joined("allowance")), move)
+        return Posterior(self, np.where(sd > 0, sd, self._joined("allowance")), move, best - value)
 
     def _joined(self, attribute: str) -> Floats:
         joined = np.empty(len(self.score))
@@ -219,12 +218,15 @@ def _covariance(gram: Floats, sd: Floats) -> Floats:
 
 
 class Posterior:
-    """The parameters' covariance after a step. `move` is that step, and `gain` its size in chi-square."""
+    """The parameters' covariance after a step. `move` is that step, and `gain` its size in chi-square.
 
-    def __init__(self, equations: NormalEquations, sd: Floats, move: Floats) -> None:
+    `gain_held_back` is what the limits on its length kept it from gaining.
+    """
+
+    def __init__(self, equations: NormalEquations, sd: Floats, move: Floats, held_back: Floats) -> None:
         self.equations, self.sd, self.move = equations, sd, move
         self.covariance = _covariance(equations.gram, sd)
-        self.gain = float(move @ equations.gram @ move)
+        self.gain, self.gain_held_back = (float(each @ equations.gram @ each) for each in (move, held_back))
 
     def covariance_of(self, names: Sequence[str]) -> Floats:
         """The covariance of the named groups."""

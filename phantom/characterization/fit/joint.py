@@ -115,7 +115,7 @@ class JointFit:
             same_terms = np.array_equal(had, self.values.get("creep", np.empty(0)) > 0)
             relinearize = len(self.cells.time) < _MANY_CELLS or gain > _NEARLY_LINEAR or not same_terms
             settled, open_to_terms = self.iterations >= _SETTLED, self.iterations <= _LAST_NEW_TERM
-            done = settled and gain < _CONVERGED
+            done = settled and gain + self.posterior.gain_held_back < _CONVERGED
             if (done or self.iterations >= 2 * _SETTLED) and self.sensor_is_loose:
                 return
             if done or self.iterations in (2, _SETTLED, 8) or (events_moved and self.iterations < 8):

@@ -74,7 +74,7 @@ class SensorModel:
             np.full(len(self.candidates), 1.0),
             turn=5,
             threshold=threshold,
-            max_step=0.5,
+            max_step=1.0,
         )
 
     def scaled(self, reading: Floats) -> Floats:

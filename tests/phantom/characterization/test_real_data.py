@@ -11,17 +11,17 @@ def summarize(path, *maps):
 
 
 @pytest.mark.parametrize(
-    "name",
+    ("name", "share"),
     [
-        "sine_0.2Hz",
-        "2_7-5_4Epin_rand_sawtooth",
-        "1_10_E4pin_20mm_v4_0.3Strain",
-        "2_7-5_E4pin_20mm_v19_0.3Strain",
+        ("sine_0.2Hz", 0.5),
+        ("2_7-5_4Epin_rand_sawtooth", 0.7),
+        ("1_10_E4pin_20mm_v4_0.3Strain", 0.75),
+        ("2_7-5_E4pin_20mm_v19_0.3Strain", 0.6),
     ],
 )
-def test_a_poor_sensor_does_no_worse_than_a_line_and_is_called_poor(real_data, name):
+def test_a_poor_sensor_does_better_than_a_line_and_is_called_poor(real_data, name, share):
     found = summarize(real_data(f"load-unload/stretch-sensor/{name}.csv"), *STRETCH)
-    assert found["references"][0]["mae_um"] < found["calibration"]["line_mae_um"]
+    assert found["references"][0]["mae_um"] < share * found["calibration"]["line_mae_um"]
     assert found["calibration"]["sensitivity_ohm_per_mm"] is not None
     assert found["wall"] is None
     assert any("The sensor is poor" in warning for warning in found["warnings"])

@@ -34,9 +34,8 @@ class PumpLine(Closing):
         self.last_heard = link.clock.now()
         self.latest: dict[int, float] = {}
         self.on_wait: Callable[[], None] = lambda: None  # called several times a second while it waits
-        self._setpoint: float | None = (
-            math.nan
-        )  # Pa, noted with each stream line; None while input C gives it
+        # In Pa, noted with each stream line; None while input C gives it.
+        self._setpoint: float | None = math.nan
         self._lines = LineSplitter()
         self._stream: deque[tuple[bytes, float | None]] = deque(maxlen=MAX_BACKLOG)
         self._last_sent = -math.inf

@@ -74,9 +74,8 @@ class BenchServer(Closing):
             for descriptor in [key for key, device in self._devices.items() if device in self._unplugged]:
                 del self._devices[descriptor]
                 with Path(os.devnull).open() as nothing:
-                    os.dup2(
-                        nothing.fileno(), descriptor
-                    )  # closes the terminal, and leaves the number to `close`
+                    # Closes the terminal, and leaves the number to `close`.
+                    os.dup2(nothing.fileno(), descriptor)
             ready = select.select([self._listener.fileno(), *self._devices], [], [], INTERVAL)[0]
             self.bench.clock.sleep(self.now() - self.bench.clock.now())
             for descriptor in ready:

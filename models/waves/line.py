@@ -96,9 +96,8 @@ class Line:
             * compliance
             * (self.creep(frequency) if self.creep else 1)
         )
-        impedance = np.sqrt(
-            series / shunt
-        )  # its real part is positive, which picks the wave that runs forward
+        # Its real part is positive, which picks the wave that runs forward.
+        impedance = np.sqrt(series / shunt)
         return shunt * impedance, impedance
 
     def phase_speed(self, frequency: ArrayLike) -> Floats:

@@ -33,9 +33,8 @@ class Findings:
     phantom: Phantom | None
     reference_sd: float = 0.0  # m; from the accuracy that its maker states
     surface: Surface = "outer"
-    settings: list[PathLike] = field(
-        default_factory=list
-    )  # the phantom and calibration files that were named
+    # The phantom and calibration files that were named.
+    settings: list[PathLike] = field(default_factory=list)
     cycles: Cycles = field(default_factory=lambda: Cycles(np.empty(0)))
     rests: Floats = field(default_factory=lambda: np.empty((0, 2)))  # the start and end of each
     by_load: bool = False  # the size was synchronized on the load, for want of a sensor

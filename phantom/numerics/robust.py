@@ -22,9 +22,8 @@ def quiet_noise_sd(values: Floats) -> float:
         return noise_sd(values)
     bends = np.diff(values[:200_000], 4)
     stretches = np.sqrt(np.mean(bends[: len(bends) // 32 * 32].reshape(-1, 32) ** 2, axis=1) / 70)
-    return min(
-        noise_sd(values), float(np.quantile(stretches, 0.1)) / 0.74
-    )  # that quantile's value for white noise
+    # That quantile's value for white noise.
+    return min(noise_sd(values), float(np.quantile(stretches, 0.1)) / 0.74)
 
 
 def huber_weights(residual: Floats) -> Floats:

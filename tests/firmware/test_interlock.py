@@ -115,9 +115,8 @@ def test_a_whole_run_with_only_a_port_in_the_rig_file(uno, tmp_path):
     assert float(log.pressure.max()) > 70 * MMHG
     assert np.nanmax(np.abs(log.pressure - truth.pressure)) < 1.5 * MMHG
     inductance = bench.phantom.inductance(truth.diameter.values[:-3])
-    assert np.abs(log.inductance[:-3] - inductance).max() < 0.03 * np.ptp(
-        inductance
-    )  # the bench moves in 3 ms steps
+    # The bench moves in 3 ms steps.
+    assert np.abs(log.inductance[:-3] - inductance).max() < 0.03 * np.ptp(inductance)
 
 
 @pytest.mark.parametrize("fault", ["overpressure", "dead gauge", "the board restarted"])

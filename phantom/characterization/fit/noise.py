@@ -53,9 +53,8 @@ class Rows:
         self.white = self.scatter = self.floor
         self.edge = self.row_sd = self.block_sd = 0.0
         self.freedom = np.inf
-        self.has_edge_errors = np.ones(
-            self.count, bool
-        )  # false where the model has terms of its own for them
+        # False where the model has terms of its own for them.
+        self.has_edge_errors = np.ones(self.count, bool)
         self.repeats = 1.0  # how many neighbouring rows tell as much as one independent row
         self.shares_errors = True  # if false, every sample counts alike, whatever its row and block
         self.forget()

@@ -89,9 +89,8 @@ class ReferenceEquation:
         cycle = np.searchsorted(starts, self.time)
         if len(blocks) < 2 * _BLOCKS:
             blocks = np.arange(len(blocks))
-        elif (
-            np.ptp(cycle) < np.ptp(blocks) and np.bincount(cycle).max() < len(cycle) / 6
-        ):  # cycles that are longer than the wall's blocks
+        # Cycles that are longer than the wall's blocks.
+        elif np.ptp(cycle) < np.ptp(blocks) and np.bincount(cycle).max() < len(cycle) / 6:
             blocks = cycle
         elif np.ptp(blocks) < _BLOCKS // 2:
             blocks = blocks + cells.cycles.folds(self.time, _BLOCKS)

@@ -67,9 +67,8 @@ def sensor_inputs(
         inputs.table = first
         readings, sizes = _table_pairs(first, cells, load_name)
     inputs.sensor = _straight_line(first, readings, sizes)
-    if (
-        first.has_own_clock and first.skew is None
-    ):  # on a single edge, a wavy curve could stand in for a shift of time
+    # On a single edge, a wavy curve could stand in for a shift of time.
+    if first.has_own_clock and first.skew is None:
         inputs.sensor.groups["bend"].sd[1:] = 0
     for other in references[1:]:
         if other.loads is None and other.surface == first.surface and _is_placed(other):
@@ -87,9 +86,8 @@ def check_alive(sensor: TimeSeries, overview: Overview) -> None:
     if overview.load is None or not varies(overview.load):
         return
     pair = np.array([overview.load[:500_000], overview.signal[:500_000]])
-    if (
-        len(overview.cycles.starts) > 8
-    ):  # changes within a cycle, which a wandering baseline cannot match by chance
+    # Changes within a cycle, which a wandering baseline cannot match by chance.
+    if len(overview.cycles.starts) > 8:
         lag = max(1, round((overview.cycles.period or 0) / 2 / overview.grid.step))
         pair = pair[:, lag:] - pair[:, :-lag]
     pair = pair[:, np.isfinite(pair).all(0)]

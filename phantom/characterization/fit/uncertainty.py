@@ -46,9 +46,8 @@ def size_uncertainty(fit: JointFit, size: TimeSeries) -> SizeUncertainty:
     noise = np.maximum(
         sample_noise(fit.inputs.signal) / sensor.half_span * slope, sample_noise(size) / sensor.scale
     )
-    if fit.wall and not sensor.terms(
-        values
-    ):  # a signal that is never still passes for noise, but not in the residual
+    # A signal that is never still passes for noise, but not in the residual.
+    if fit.wall and not sensor.terms(values):
         merged = fit.cells.width.min() / fit.inputs.signal.step
         noise = np.minimum(noise, max(fit.wall.rows.scatter * np.sqrt(merged), np.median(noise) / 5))
     # What the calibrated sensor and its reference disagree on, cycle after cycle, is counted against the sensor.

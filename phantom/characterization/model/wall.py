@@ -69,9 +69,8 @@ class WallModel:
         self.free_clock, self._gauge_is_slow = free_clock, load_step > 1.5 * cells.width.min()
         speed, coarse = np.gradient(load), cells.width > cells.width.min()
         shapes = [speed, np.gradient(speed), speed**2, np.abs(speed)] if len(cells.grids) > 1 else []
-        self._averaging = (
-            np.array(shapes, np.float32).reshape(-1, len(load)) * coarse
-        )  # what coarse cells miss
+        # What coarse cells miss.
+        self._averaging = np.array(shapes, np.float32).reshape(-1, len(load)) * coarse
         self.groups = {
             "creep": Parameters(np.full(count, 0.2), turn=3, positive=True, smallest=0.002, max_step=0.25),
             "creep_shift": Parameters(np.zeros(count), leader="creep"),

@@ -146,9 +146,8 @@ def _carrier(lines: NDArray) -> float | None:
     changing = some - 0.97 * steady - 0.03 * steady.mean()
     power = np.mean(abs(fft.fft(changing, axis=0)[: len(some) // 2]) ** 2, axis=1)
     power = gaussian_filter1d(power, max(len(some) / 200, 1))
-    peak = int(
-        np.argmax(power * np.arange(len(power)))
-    )  # a receiver's baseline may wander more than any echo
+    # A receiver's baseline may wander more than any echo.
+    peak = int(np.argmax(power * np.arange(len(power))))
     if peak / len(some) < _SLOWEST_CARRIER or power[: peak + 1].min() > 0.5 * power[peak]:
         return None
     return peak / len(some)

@@ -81,9 +81,8 @@ def find_tones(given: Floats, heard: Floats, rate: float) -> Tones:
             continue
         quarters = [part.std() for part in np.array_split(rows[0], 4)]
         centre = np.average(near, weights=power[near])
-        spread = np.sqrt(
-            np.average((near - centre) ** 2, weights=power[near])
-        )  # 0.91 bins, and more in a sweep
+        # 0.91 bins, and more in a sweep.
+        spread = np.sqrt(np.average((near - centre) ** 2, weights=power[near]))
         if (
             np.ptp(quarters) < 0.05 * np.mean(quarters)
             and spread < 0.95

@@ -58,9 +58,8 @@ def find_outlines(picture: Image, corner: tuple[int, int] = (0, 0)) -> list[Outl
         return []
     whole = picture[: rows * factor, : columns * factor]
     small = np.asarray(cv2.resize(whole, (columns, rows), interpolation=cv2.INTER_AREA), np.float32)
-    grounds = np.percentile(
-        small[::3, ::3].astype(float), [20, 50, 80]
-    )  # a bench may fill more of the picture than the ground
+    # A bench may fill more of the picture than the ground.
+    grounds = np.percentile(small[::3, ::3].astype(float), [20, 50, 80])
     outlines = []
     for angle in main_directions(small):
         strips = cut_strips(small, angle)
@@ -72,9 +71,8 @@ def find_outlines(picture: Image, corner: tuple[int, int] = (0, 0)) -> list[Outl
             signs = (math.copysign(1, first.slope), -math.copysign(1, second.slope))
             outlines.append(Outline(axes, along[both], sides[:, both], signs, factor, score))
     distinct: list[Outline] = []
-    for outline in sorted(
-        outlines, key=lambda outline: -outline.score
-    ):  # two near directions see the same pair
+    # Two near directions see the same pair.
+    for outline in sorted(outlines, key=lambda outline: -outline.score):
         if not any(
             abs(outline.width - other.width) < 1.5 * factor and outline.overlaps(other) for other in distinct
         ):

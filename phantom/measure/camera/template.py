@@ -76,9 +76,8 @@ def first_places(profiles: Image, home: int, width: float, resolution: float) ->
         np.median(rising[:, :, home - reach : home + reach + 1].max(axis=2), axis=1)[:, None, None] + 1e-6
     )
     summits = rising >= np.maximum(np.roll(rising, 1, axis=2), np.roll(rising, -1, axis=2))
-    near = (
-        summits * np.minimum(rising, 1.5 * typical) * np.exp(-(away**2) / 2)
-    )  # a stronger edge within must not draw it away
+    # A stronger edge within must not draw it away.
+    near = summits * np.minimum(rising, 1.5 * typical) * np.exp(-(away**2) / 2)
     places = best_paths((near / typical).transpose(1, 0, 2), 0.1 / resolution).astype(float)
     # At full resolution, the edge that the search saw may be several. The tube begins at the outermost.
     reach = int(min(2 * resolution, home / 2))

@@ -48,9 +48,8 @@ def average_along(strips: Floats) -> Widths:
         change = strips[block][:, used] - level
         common = np.nanmedian(change / share, axis=1, keepdims=True)
         residual = np.nan_to_num(change - common * share, nan=1e6)
-        uneven = np.nanmedian(
-            abs(change - common * share), axis=1, keepdims=True
-        )  # a living vessel may ripple
+        # A living vessel may ripple.
+        uneven = np.nanmedian(abs(change - common * share), axis=1, keepdims=True)
         limit = (
             6 * noise + 0.15 * abs(common) + np.clip(8 * uneven, 0.005 * level.mean(), 0.08 * level.mean())
         )

@@ -63,9 +63,8 @@ class Backdrop:
         sort_pixels(layers)
         low, high = layers[len(layers) // 4], layers[-1 - len(layers) // 4]
         clutter = cv2.dilate(high, np.ones((3, 3), np.uint8))
-        if (
-            not self.registered
-        ):  # things at other depths slide about, well beyond where the samples caught them
+        # Things at other depths slide about, well beyond where the samples caught them.
+        if not self.registered:
             size = int(25 * self._scatter / search.factor) | 1
             clutter = np.maximum(clutter, cv2.dilate(high - low, np.ones((size, size), np.uint8)))
         return clutter

@@ -49,9 +49,8 @@ def survey(footage: Footage, colour: Colour, region: Region | None) -> Survey:
 
 def _survey(footage: Footage, brightness: Brightness, colour: Colour, region: Region | None) -> Survey:
     looks = _looks(footage)
-    images = footage.sample(
-        [number for look in looks for number in look]
-    )  # decodes only as far as it is asked
+    # Decodes only as far as it is asked.
+    images = footage.sample([number for look in looks for number in look])
     found = None
     for look in looks:
         samples = [

@@ -38,9 +38,8 @@ def test_it_lifts_off_rather_than_pulls():
 
 
 def test_the_tube_law_has_a_rings_bending_in_series_with_its_shrinking():
-    bending = (
-        600e3 * 0.4**3 / (12 * (1 - 0.5**2) * 1.7**3)
-    )  # E h^3 / (12 (1 - nu^2) r^3), at the middle of the wall
+    # E h^3 / (12 (1 - nu^2) r^3), at the middle of the wall.
+    bending = 600e3 * 0.4**3 / (12 * (1 - 0.5**2) * 1.7**3)
     strain_per_pascal = 1.5 / 600e3 * 1.9**2 / (1.9**2 - 1.5**2)  # Lamé, at a fixed length
     constant = 1 / (1 / bending + 3 * strain_per_pascal)
     assert SENSOR.collapse_pressure == pytest.approx(constant, rel=1e-5)

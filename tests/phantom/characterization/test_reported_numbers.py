@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+from phantom.characterization import sensing
+from phantom.characterization.fit.uncertainty import size_uncertainty
 from phantom.characterization.pipeline import characterize
 from phantom.description.schema import load_phantom
 from tests.support.other_bench import MMHG, endless_square, recording
@@ -111,3 +113,30 @@ def test_slow_creep_is_given_as_the_change_that_it_makes_in_the_sensor():
     bench = RoughBench(drive=endless_square, duration=1500, rate=25, fine=2, time_constant=150, share=0.1)
     swing = np.mean(bench.log["inductance"].values - bench.log["inductance"].values[:1000].mean()) * 1e9
     assert bench.characterized().summary()["drift"]["wall_creep_nh"] == pytest.approx(0.1 * swing, rel=0.15)
+
+
+def test_the_propagated_uncertainty_is_the_scatter_of_draws_from_the_fit(monkeypatch):
+    fits, bench = [], RoughBench(drive=endless_square, duration=1500, rate=25, fine=2)
+    monkeypatch.setattr(
+        sensing, "size_uncertainty", lambda fit, size: fits.append(fit) or size_uncertainty(fit, size)
+    )
+    stated = characterize(bench.log[["inductance"]], bench.reference).findings.uncertainty
+    (fit,), rng = fits, np.random.default_rng(0)
+    cells = np.searchsorted(stated.time, [50, 150.5, 280.5, 1400.5])
+    names = ["line", "bend", *fit.drift.groups]
+    splits = np.cumsum([len(fit.values[name]) for name in names])[:-1]
+
+    def size(draw):
+        values = {
+            name: fit.values[name] + part for name, part in zip(names, np.split(draw, splits), strict=True)
+        }
+        reading = fit.sensor.scaled(fit.cells.signal[cells]) - fit.drift.curve(values)(stated.time[cells])
+        return fit.sensor.size(values, reading) * fit.sensor.scale
+
+    covariance = fit.posterior.covariance_of(names)
+    scatter = np.std(
+        [size(draw) for draw in rng.multivariate_normal(0 * covariance[0], covariance, 2000)], axis=0
+    )
+    ratio = stated.parts["calibration and drift"][cells] / scatter
+    assert ratio.min() > 0.95
+    assert ratio.max() < 1.25  # it is interpolated in a coarse table, which rounds its minima up

@@ -52,9 +52,8 @@ def states_sizes(row: list[str], after: list[list[str]]) -> bool:
     if all(map(unit_suffix, filled)):
         return not any(unit_suffix(cell) for other in after for cell in other)
     counts = len(set(filled)) == 1 and filled[0].isdecimal() and int(filled[0]) > len(after) - 1
-    counts = counts and not re.fullmatch(
-        "9+|32767|65535", filled[0]
-    )  # those are error codes, in a row's place
+    # Those are error codes, in a row's place.
+    counts = counts and not re.fullmatch("9+|32767|65535", filled[0])
     decimals = all(any(_tail(cell) for cell in other) for other in after)
     return counts and (decimals or len(filled) > 1) and any(_apart(row, after, 20))
 

@@ -60,9 +60,8 @@ class _LabelledReader:
         stamp = _STAMP.search(line) if line.count(":") > 1 else None
         if stamp:
             line = line[: stamp.start()] + "\x1f" + line[stamp.end() :]
-        pieces = self._number.split(
-            line.lstrip("\x1f \t")
-        )  # a line reads the same with no timestamp before it
+        # A line reads the same with no timestamp before it.
+        pieces = self._number.split(line.lstrip("\x1f \t"))
         return tuple(piece.strip(" \t") for piece in pieces[::2]), pieces[1::2], stamp[1] if stamp else ""
 
     def _learn(self, parsed: list[tuple[Pattern, list[str], str]], options: ParseOptions) -> None:

@@ -185,9 +185,8 @@ def _small_complexes(envelope: Trace, sharp: Trace, wave: Trace, found: Indices)
     bursts = bursts[((share > 0.4) | (narrow & (share > 0.08))) & (_contrast(sharp, bursts) > 0.7 * _CLEAR)]
     tops = wave.time_at(wave.highest(*wave.index_at(sharp.time_at(bursts) + np.array([[-0.03], [0.03]]))))
     rows = wave.around(tops, _COMPLEX_LAGS)
-    alike = np.maximum(
-        likeness(rows), likeness(np.diff(rows[:, 5:26], 2))
-    )  # the bend shows through slow noise
+    # The bend shows through slow noise.
+    alike = np.maximum(likeness(rows), likeness(np.diff(rows[:, 5:26], 2)))
     return bursts[among_beats(alike, GOOD_QUALITY) & (alike > 0.5) & (len(bursts) >= 3)]
 
 

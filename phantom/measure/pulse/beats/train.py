@@ -226,9 +226,8 @@ def _likeness_by_group(rows: Floats) -> Floats:
     for _ in range(3 if rows.shape[1] >= 8 else 1):
         total = chosen[:, None] @ unit
         along = (unit @ total.swapaxes(1, 2))[..., 0]
-        others = np.sum(total**2, axis=2) - chosen * (
-            2 * along - size
-        )  # squared length, less the row's own part
+        # Squared length, less the row's own part.
+        others = np.sum(total**2, axis=2) - chosen * (2 * along - size)
         score = (along - chosen * size) / np.sqrt(np.maximum(others, 1e-12))
         if gappy.any():  # each row is then compared over the samples that it shares with the others
             own, counted = (each[gappy] * chosen[gappy, :, None] for each in (unit, valid))

@@ -71,9 +71,8 @@ def early_pulses(slope: Trace, upstrokes: Indices) -> Indices:
     if len(intervals) < 8:
         return upstrokes[:0]
     usual = percentile_filter(intervals, 30, min(15, len(intervals)), mode="mirror")
-    strong = (
-        height[:-1] > 0.7 * np.roll(height, 1)[:-1]
-    )  # or else the early beat is known, and this is its pause
+    # Or else the early beat is known, and this is its pause.
+    strong = height[:-1] > 0.7 * np.roll(height, 1)[:-1]
     double = np.flatnonzero(strong & (intervals > 1.55 * usual) & (intervals < 2.5 * usual))
     plain = np.flatnonzero((np.abs(intervals / usual - 1) < 0.2) & (height[1:] > 0.7 * height[:-1]))
     if len(plain) < 4 or not len(double):
@@ -103,9 +102,8 @@ def may_hide_beats(wave: Trace, slope: Trace, upstrokes: Indices) -> Mask:
         steep = slope.values[rises] > _FAINTEST * slope.values[before]
         fall = -slope.values[slope.lowest(before + slope.samples(0.22), rises)] / slope.values[before]
         low, top = wave.values[wave.lowest(first, after)], wave.values[wave.highest(before, first)]
-        ringing = (fall > 0.5) | (
-            wave.values[rises] - low > 0.55 * (top - low)
-        )  # after a square's fall, or on its top
+        # After a square's fall, or on its top.
+        ringing = (fall > 0.5) | (wave.values[rises] - low > 0.55 * (top - low))
         hiding[slow] = (rises > first) & (rises < last) & steep & ~ringing & (alike > GOOD_QUALITY)
     return hiding
 

@@ -150,9 +150,8 @@ def _check_vessel(
         raise no_vessel("the clearest pair of echoes comes and goes, and does not pulse")
     still = _is_still(width, max(near.echo.rise, far.echo.rise))
     inside = np.concatenate([wall.echo.inside - wall.echo.floor for wall in (near, far)])
-    unevenness = 1.5 * np.ptp(
-        np.percentile(inside, [10, 45])
-    )  # an SD that a line of reverberation leaves alone
+    # An SD that a line of reverberation leaves alone.
+    unevenness = 1.5 * np.ptp(np.percentile(inside, [10, 45]))
     for wall in (near, far):
         echo = wall.echo
         # Following the brightest grains of plain speckle also gives a mean echo, but a low one, and a chance gap

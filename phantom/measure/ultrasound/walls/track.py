@@ -131,9 +131,8 @@ def _survey(
     if scan.rf is not None:
         channels = np.zeros(len(scan.time)) if scan.channels is None else scan.channels
         clues = clues._replace(rf=scan.rf[rows], channels=channels)
-        picture = (
-            picture * np.sqrt(mobility(scan.rf[rows]), dtype=np.float32)[:, None]
-        )  # the picture is the envelope's root
+        # The picture is the envelope's root.
+        picture = picture * np.sqrt(mobility(scan.rf[rows]), dtype=np.float32)[:, None]
     return survey(picture, float(np.median(np.diff(scan.time))), clues)
 
 

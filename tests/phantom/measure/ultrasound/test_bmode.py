@@ -47,9 +47,8 @@ def test_a_dicom_still_gives_the_slope_in_its_own_pixel_sizes(tmp_path):
 def test_a_frozen_picture_has_no_beats(tmp_path):
     frame = b_mode_frames(across=False, count=1)[0][0]
     noise = np.random.default_rng(0).normal(0, 4, (12, *frame.shape))
-    frames = np.tile(
-        np.uint8(np.clip(frame + noise, 0, 255)), (8, 1, 1)
-    )  # noise that repeats, as key frames do
+    # Noise that repeats, as key frames do.
+    frames = np.tile(np.uint8(np.clip(frame + noise, 0, 255)), (8, 1, 1))
     summary = measure_scan(film(tmp_path / "a.avi", frames), SCALE).summary()
     assert (summary["found"], summary["beats"], summary["heart_rate_bpm"]) == (96, 0, None)
 

@@ -353,17 +353,19 @@ def _blind_spots(fitted: _Fitted, recorded: bool) -> list[str]:
     """Sentences on where this tube and setup could hide a fault, or pass for another."""
     duct, misfit = fitted.fit.duct, fitted.fit.misfit
     warnings = []
+    is_plain_and_open = not duct.closed and not any(isinstance(fault, Leak) for fault in duct.faults)
     if _misfits(fitted.fit):
         warnings.append(
             f"Echoes of {100 * np.sqrt(misfit):.0f} % are unexplained, so a weaker fault may be missed or misread. "
-            "A --baseline of the sound rig takes out the echoes of its fittings."
+            + "If the tube is longer than was found, its open end here is a wide leak. " * is_plain_and_open
+            + "A --baseline of the sound rig takes out the echoes of its fittings."
         )
     if wide := _wide_holes(duct):
         warnings.append(
             f"Little sound passes the wide leak at {1e3 * wide[0].place:.0f} mm, so a fault behind it may be missed "
             "or misread; mend it and listen again."
         )
-    if not duct.closed and not any(isinstance(fault, Leak) for fault in duct.faults):
+    if is_plain_and_open:
         warnings.append(
             routine(
                 "A pinhole within about 10 mm of an open end only makes the tube seem shorter; clamp the end and "

@@ -35,7 +35,7 @@ def test_the_real_tube(real_data, state, holes):
     echo = measure_echo(path, impedance=True, **RIG | {"bore": 4e-3})
     assert (echo.end, echo.pinches) == ("open", [])
     assert holds(echo.length, 0.2875)
-    assert ("clamp the end" in str(echo.warnings)) == (not holes)
+    assert ("clamp the end" in str(echo.warnings)) == ("longer than" in str(echo.warnings)) == (not holes)
     assert all(holds(leak.place, place) for leak, place in zip(echo.leaks, holes, strict=True))
 
 

@@ -40,7 +40,7 @@ def troubles() -> None:
         for seed in range(3):
             bench = RoughBench(seed=seed, **trouble)
             late = [bench.seen(18000, 250)] * bool(bench.power_law)
-            result = bench.characterized([bench.reference, *late], offsets=[41, *[18000] * len(late)])
+            result = bench.characterized([bench.reference, *late], offsets=[None, *[18000] * len(late)])
             creep = result.summary()["hysteresis"]
             errors = [
                 creep["time_constant_s"] / bench.time_constant - 1,

@@ -4,7 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from phantom.characterization.alignment.references import Reference, as_surface, mismatch, synchronize
+from phantom.characterization.alignment.references import (
+    Reference,
+    as_surface,
+    leave_out_unplaced,
+    mismatch,
+    synchronize,
+)
 from phantom.characterization.alignment.search import WORST_MISFIT, AlignmentSignal
 from phantom.characterization.findings import Findings
 from phantom.characterization.fit.joint import JointFit
@@ -71,6 +77,7 @@ def _synchronize(log: Log, overview: Overview, references: list[Reference]) -> l
             raise InputError("the log has neither a sensor nor a load that a reference could be matched with")
         if signals[synchronize(reference, signals, overview.cycles.period)].series is log.load:
             by_load.append(reference)
+        leave_out_unplaced(reference, log.restarts)
     return by_load
 
 

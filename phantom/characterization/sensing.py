@@ -174,19 +174,27 @@ def _calibrate(sensing: Sensing, fit: JointFit) -> None:
     if reference.alternatives:
         half = np.ptp(reference.time) / 2
         places = np.linspace(sensing.sensor.start + half, sensing.sensor.end - half, 200)
-        sensing.level_sd = float(np.abs(sensing.drift.at(np.sort(places))).max() / abs(sensitivity.value)) / 2
+        shift = float(np.abs(sensing.drift.at(np.sort(places))).max() / abs(sensitivity.value))
+        # A reference is started before the first load, so one that fits there is taken to have been.
+        onset = fit.cells.time[np.argmax(_is_loaded(fit))]
+        sees_onset = reference.time[0] < onset < reference.time[-1]
+        sensing.level_sd = 0.0 if sees_onset else shift / 2
+        if shift > 0.01 * model.scale:
+            sensing.warnings.append(_level_warning(reference.name, shift, bool(sees_onset)))
     sensing.warnings += _calibration_warnings(sensing, fit, first)
+
+
+def _level_warning(name: str, shift: float, sees_onset: bool) -> str:
+    advice = "Give the offset with --offset."
+    risk = f"If the offset of {name} is not the one used, the sensor's drift shifts every size alike by up to"
+    risk += f" {shift * 1e6:.0f} µm."
+    assumed = f"The first load is taken to be the one in {name}, and the uncertainties assume that."
+    return Notice(f"{assumed} {risk}", advice) if sees_onset else serious(risk, advice)
 
 
 def _calibration_warnings(sensing: Sensing, fit: JointFit, first: ReferenceEquation) -> Iterator[str]:
     assert sensing.calibration is not None
     name, starts = first.reference.name, fit.cells.cycles.starts
-    if sensing.level_sd > 0.005 * fit.sensor.scale:
-        yield serious(
-            f"If the offset of {name} is not the one used, the sensor's drift shifts every size alike by "
-            f"up to {2 * sensing.level_sd * 1e6:.0f} µm.",
-            "Give the offset with --offset.",
-        )
     if sensing.calibration.terms:
         plain = fit.sensor.scaled(first.pairing.signal.at(first.time) - sensing.drift.at(first.time))
         share = np.ptp(np.nanquantile(first.corrected - plain, [0.01, 0.99])) / 2

@@ -3,6 +3,8 @@
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
+from phantom.characterization.alignment.creep import CreepingMatch
+from phantom.characterization.alignment.match import Match
 from phantom.characterization.alignment.references import Reference, clock_warnings, retimed
 from phantom.characterization.alignment.search import (
     PIECE_SECONDS,
@@ -18,6 +20,7 @@ from phantom.core.errors import InputError
 from phantom.numerics.cycles import find_cycles
 from phantom.numerics.series import bridge_gaps
 
+_OPENING_CYCLES = 40  # over which a ceramic resonator's skew is a fraction of one
 _OUT_OF_STEP = 0.9  # a correlation that no wall's own lag falls below
 
 
@@ -117,5 +120,19 @@ def _aligned(ours: TimeSeries, theirs: TimeSeries) -> Alignment | None:
     means = blurred[0].read(keep_bad=True).values
     is_tube = "pressure" in (ours.name, theirs.name) and {"inductance", "diameter"} & {ours.name, theirs.name}
     signal = AlignmentSignal(blurred[0], grids[0], means, float(ours.name == theirs.name or bool(is_tube)))
-    found = find_clock(signal, blurred[1], find_cycles(grids[0].time, means).period, offset=None)
-    return found if found and found.match.misfit < WORST_MISFIT else None
+    period = find_cycles(grids[0].time, means).period
+    starts = find_cycles(*blurred[1].read(keep_bad=True)[:2]).starts
+    opening = starts[_OPENING_CYCLES] - theirs.start if len(starts) > 2 * _OPENING_CYCLES else np.inf
+    found = find_clock(signal, blurred[1], period, offset=None, opening=opening)
+    if not (found and found.match.misfit < WORST_MISFIT):
+        return None
+    if not period or (ours.name in LOADS) == (theirs.name in LOADS):
+        return found
+    first, second = (each.read(keep_bad=True)[:2] for each in blurred)
+    match = found.match
+    clock, alternatives = CreepingMatch(first, second, period, ours_is_load=ours.name in LOADS).best(
+        match.clock
+    )
+    if clock != match.clock:
+        match = Match(blurred[0].read(), match.reference, clock, reach=match.reach)
+    return Alignment(match, alternatives)

@@ -1,5 +1,6 @@
 """A robust fit of one instrument's readings to another's, which refines the clock between them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -46,6 +47,13 @@ class PiecewiseClock:
         """The clock later by `shifts` [s], and faster by `skew` without moving the own time `about`."""
         offsets = np.array(self.offsets) + shifts - skew * about
         return replace(self, offsets=tuple(offsets.tolist()), skew=self.skew + skew)
+
+    def without_a_slip(self) -> Iterator["PiecewiseClock"]:
+        """Each clock in which two neighbouring stretches share the offset of one of them."""
+        for index in range(len(self.breaks)):
+            breaks = self.breaks[:index] + self.breaks[index + 1 :]
+            for dropped in (index, index + 1):
+                yield PiecewiseClock(self.offsets[:dropped] + self.offsets[dropped + 1 :], self.skew, breaks)
 
     def columns(self, own_time: Floats, about: float, *, skewed: bool) -> Floats:
         """The derivatives of the log's time by each offset, and by the skew if it is free."""
@@ -143,6 +151,19 @@ class Match:
             self.residual**2 / (np.var(self.target[self.used]) or 1e-30), OUTLIER**2
         )
         return errors
+
+    @property
+    def cost(self) -> float:
+        """The mean of `errors`, in which a sample that is not placed counts as half an outlier."""
+        return float(np.nan_to_num(self.errors, nan=OUTLIER**2 / 2).mean())
+
+    def errors_under(self, clock: PiecewiseClock) -> Floats:
+        """As `errors`, were the samples placed by another clock and nothing fitted anew."""
+        time, own = clock.to_log(self.reference.time), self.reference.time
+        baseline = self.target[self.used] - self.residual - self.predict(self.time)
+        residual = self.target - self.predict(time) - np.interp(own, own[self.used], baseline)
+        errors = np.minimum(residual**2 / (np.var(self.target[self.used]) or 1e-30), OUTLIER**2)
+        return np.where(self.signal.covers(time) & in_order(time), errors, np.nan)
 
     @cached_property
     def misfit(self) -> float:

@@ -9,8 +9,10 @@ from models.checks import Floats
 from models.wall import section
 from phantom.characterization.alignment.match import PiecewiseClock, in_order
 from phantom.characterization.alignment.search import WORST_MISFIT, AlignmentSignal, find_clock
+from phantom.characterization.alignment.slips import LONGEST_SLIP
 from phantom.characterization.series.timeseries import Readings, TimeSeries
 from phantom.core.errors import InputError
+from phantom.core.notices import routine
 from phantom.core.results import Estimate
 from phantom.description.schema import Phantom
 from phantom.numerics.cycles import varies
@@ -99,6 +101,24 @@ def synchronize(reference: Reference, signals: list[AlignmentSignal], period: fl
     raise mismatch(reference, signals[0].series)
 
 
+def leave_out_unplaced(reference: Reference, restarts: list[float]) -> None:
+    """Cut off a short end of the reference that lies beyond a restart of the log, unless it was placed by itself."""
+    for restart in restarts:
+        series, clock = reference.series, reference.clock
+        start, end = clock.to_log([series.start, series.end])
+        shorter = min(restart - start, end - restart)
+        is_placed = (np.abs(clock.to_log(np.array(clock.breaks)) - restart) < LONGEST_SLIP / 4).any()
+        if 0 < shorter < min(LONGEST_SLIP / 2, (end - start) / 4) and not is_placed:
+            own, values, _ = series.read(keep_bad=True)
+            kept = (clock.to_log(own) < restart) == (end - restart == shorter)
+            reference.series = TimeSeries.of(series.name, own[kept], values[kept])
+            reference.warnings.append(
+                routine(
+                    f"{shorter:.0f} s of {reference.name} lie beyond a restart of the log, and were left out."
+                )
+            )
+
+
 def mismatch(reference: Reference, signal: TimeSeries) -> InputError:
     """The refusal of a reference that is not the log's `signal` on any clock."""
     where = "at any offset" if reference.given_offset is None else f"near {reference.given_offset:g} s"
@@ -106,7 +126,7 @@ def mismatch(reference: Reference, signal: TimeSeries) -> InputError:
     return InputError(
         f"the reference {reference.name} does not match the log {where}: "
         f"{too_slow if signal.step > 2 * reference.series.step else ''}it may belong to another run, "
-        "have its time in another unit, or be upside down"
+        "have its time in another unit, be upside down, or be off the tube for over a sixth of its length"
     )
 
 

@@ -13,6 +13,7 @@ from models.checks import Floats
 from phantom.characterization.alignment.match import OUTLIER, Match, NoOverlap, PiecewiseClock, slope_reach
 from phantom.characterization.alignment.slips import LONGEST_SLIP, with_slips
 from phantom.characterization.series.timeseries import Grid, Readings, TimeSeries
+from phantom.numerics.cycles import turning_points
 from phantom.numerics.robust import noise_sd, robust_sd
 from phantom.numerics.series import bridge_gaps, parabolic_offset, positive_peaks
 
@@ -20,6 +21,7 @@ PIECE_SECONDS = 600.0  # over a longer piece, an unknown skew smears the correla
 WORST_MISFIT = 0.22  # of the reference's SD
 _WORST_SKEW_SD = 1e-4
 MAX_SIGNAL_SAMPLES = 600_000
+_MANY_TURNS = 200
 _CANDIDATES = 6
 _CHUNK = 400_000
 
@@ -58,31 +60,35 @@ def find_clock(
     *,
     offset: float | None,
     expected: float = 0.0,
+    opening: float = np.inf,
 ) -> Alignment | None:
     """Match another instrument's series with the log, near `offset` if that is given. None where nothing overlaps.
 
-    Of offsets that fit alike, the one nearest to `expected` is taken.
+    Of offsets that fit alike, the one nearest to `expected` is taken. A short `opening` [s] is tried before longer
+    pieces, over which a large skew would smear the correlation.
     """
     length = max(PIECE_SECONDS, 6 * (period or np.inf))
+    spans = [(other.start, length), (other.end - length, length)][: 1 + (other.end - other.start > length)]
     found = []
-    for start in (other.start, other.end - length)[: 1 + (other.end - other.start > length)]:
-        piece = other.thinned(10_000, start, start + length)
+    for start, seconds in [(other.start, opening)] * bool(opening < length) + spans:
+        piece = other.thinned(10_000, start, start + seconds)
         if len(piece.time) > 1 and (each := _align_piece(signal, piece, period, offset, expected)):
-            found.append(each)
+            found.append((each, seconds))
             if not each.alternatives and each.match.misfit < WORST_MISFIT:
                 break
     if not found:
         return None
-    match, alternatives = min(
-        found, key=lambda each: (each.match.misfit > WORST_MISFIT, bool(each.alternatives))
+    (match, alternatives), length = min(
+        found, key=lambda each: (each[0].match.misfit > WORST_MISFIT, bool(each[0].alternatives))
     )
     while match.misfit < WORST_MISFIT and length < other.end - other.start:
         length *= 5
         longer = other.thinned(20_000, match.middle - length, match.middle + length)
-        if wider := _refined(signal, longer, match.clock):
+        if wider := _refined(signal, longer, match.clock, period):
             match = with_slips(wider, _around(signal, longer, wider.clock, LONGEST_SLIP), period)
     busiest, skew_sd = _timing_information(match)
-    if not skew_sd < _WORST_SKEW_SD:
+    # A long series that was thinned looks like noise, however well its many cycles fix the skew.
+    if not skew_sd < _WORST_SKEW_SD and len(turning_points(match.target)) < _MANY_TURNS:
         unskewed = match.clock.moved(0.0, -match.clock.skew, busiest)
         with suppress(NoOverlap):
             # With so few edges a bend could stand in for a shift of time.
@@ -101,12 +107,27 @@ def _timing_information(match: Match) -> tuple[float, float]:
 def _align_piece(
     signal: AlignmentSignal, piece: Readings, period: float | None, offset: float | None, expected: float
 ) -> Alignment | None:
-    offsets = _likely_offsets(signal, piece, offset, (period or np.ptp(piece.time) / 5) / 2, expected)
-    found = _best_of(signal, piece, [PiecewiseClock((each,)) for each in offsets], expected)
-    if found is None:
+    tolerance = (period or np.ptp(piece.time) / 5) / 2
+    offsets = _likely_offsets(signal, piece, offset, tolerance, expected)
+
+    def refined(clocks: Iterable[PiecewiseClock]) -> list[Match]:
+        return [match for clock in clocks if (match := _refined(signal, piece, clock, period))]
+
+    matches = refined(PiecewiseClock((each,)) for each in offsets)
+    if (found := _best_of(signal, matches, expected)) is None:
         return None
-    mended = with_slips(found.match, _around(signal, piece, found.match.clock, LONGEST_SLIP), period)
-    if mended is found.match:
+    # Across a slip the true match may fit worse than one on steady cycles, which takes the onset for outliers.
+    widest = max(matches, key=lambda each: np.ptp(each.seen))
+    starts = [found.match, widest][: 1 + (np.ptp(widest.seen) > 1.2 * np.ptp(found.match.seen))]
+    if found.match.misfit > WORST_MISFIT:  # a slip of half a cycle cancels the correlation of the whole piece
+        third = piece._replace(
+            time=piece.time[: len(piece.time) // 3], values=piece.values[: len(piece.time) // 3]
+        )
+        early = _likely_offsets(signal, third, offset, tolerance, expected) if len(third.time) > 1 else []
+        starts += sorted(refined(PiecewiseClock((each,)) for each in early), key=lambda each: each.cost)[:1]
+    trials = (with_slips(each, _around(signal, piece, each.clock, LONGEST_SLIP), period) for each in starts)
+    mended = min(trials, key=lambda each: each.cost)
+    if mended in starts:
         return found
     cycles = (0,) if period is None else (0, -2, -1, 1, 2)
     clocks = [mended.clock.moved(count * (period or 0.0)) for count in cycles]
@@ -114,13 +135,10 @@ def _align_piece(
         clocks = [
             mended.clock.moved(period * round((offset - mended.clock.offsets[0]) / period) if period else 0.0)
         ]
-    return _best_of(signal, piece, clocks, expected)
+    return _best_of(signal, refined(clocks), expected)
 
 
-def _best_of(
-    signal: AlignmentSignal, piece: Readings, clocks: Iterable[PiecewiseClock], expected: float
-) -> Alignment | None:
-    matches = [match for clock in clocks if (match := _refined(signal, piece, clock))]
+def _best_of(signal: AlignmentSignal, matches: list[Match], expected: float) -> Alignment | None:
     if not matches:
         return None
     # A match that leaves part of the reference outside the log has explained less.
@@ -145,11 +163,15 @@ def _around(signal: AlignmentSignal, piece: Readings, clock: PiecewiseClock, mar
     return signal.read(time.min() - margin, time.max() + margin)
 
 
-def _refined(signal: AlignmentSignal, piece: Readings, clock: PiecewiseClock) -> Match | None:
+def _refined(
+    signal: AlignmentSignal, piece: Readings, clock: PiecewiseClock, period: float | None
+) -> Match | None:
     near = _around(signal, piece, clock, 20 * signal.grid.step)
     with suppress(NoOverlap):
         if len(near.time) > 4:
-            return Match(near, piece, clock, reach=max(slope_reach(near), min(signal.grid.step, 0.05)))
+            # A cycle of few samples looks like noise, and would be given a slope over several cycles.
+            reach = min(slope_reach(near), (period or np.inf) / 8)
+            return Match(near, piece, clock, reach=max(reach, min(signal.grid.step, 0.05)))
     return None
 
 

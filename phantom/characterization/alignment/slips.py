@@ -9,9 +9,10 @@ from models.checks import Floats
 from phantom.characterization.alignment.match import OUTLIER, Match, NoOverlap, PiecewiseClock
 from phantom.characterization.series.timeseries import Readings
 from phantom.numerics.robust import noise_sd
-from phantom.numerics.series import Indices
+from phantom.numerics.series import Indices, stretch_starts
 
 LONGEST_SLIP = 60.0  # s
+_LEAST_MENDED = 4.0  # s for each slip, which is more than a run of outliers lasts
 _MAX_WINDOWS, _WINDOW_SAMPLES = 150, 48
 
 
@@ -51,15 +52,31 @@ def with_slips(match: Match, signal: Readings, period: float | None) -> Match:
             reach=3 * match.reach,
         )
         straight = Match(signal, reference, straight.clock, reach=match.reach)
-        match = min(match, straight, key=lambda each: np.nanmean(each.errors))
-        # Each slip must mend about a cycle's worth of samples, which a run of outliers does not.
-        mended = np.nansum(match.errors - trial.errors) / (np.nanmedian(trial.errors) + noise + 1e-5)
-        if (
-            mended > 10 * len(windows[0]) * max(len(clock.breaks), 1)
-            and trial.used.sum() > 0.5 * match.used.sum()
-        ):
+        match = min(match, straight, key=lambda each: each.cost)
+        while trial.clock.breaks and (simpler := _without_needless_slip(trial, noise)):
+            trial = Match(signal, reference, simpler, reach=match.reach)
+        is_better = np.nansum(match.errors - trial.errors) > 0 and trial.used.sum() > 0.5 * match.used.sum()
+        if is_better and _seconds_mended(reference.time, match.errors, trial.errors, noise) > _LEAST_MENDED:
             return trial
     return match
+
+
+def _seconds_mended(time: Floats, before: Floats, after: Floats, noise: float) -> float:
+    """In how many more seconds the errors have become clearly smaller than larger."""
+    gain = np.nan_to_num(before - after) / (5 * (np.nanmedian(after) + noise + 1e-5))
+    starts = stretch_starts(time, 1.0)
+    return float(np.clip(np.add.reduceat(gain, starts) / np.diff(starts, append=len(time)), -1, 1).sum())
+
+
+def _without_needless_slip(match: Match, noise: float) -> PiecewiseClock | None:
+    """The clock without the slip that mends least, if that is too little."""
+    kept = match.errors_under(match.clock)
+    mended = {
+        clock: _seconds_mended(match.reference.time, match.errors_under(clock), kept, noise)
+        for clock in match.clock.without_a_slip()
+    }
+    simpler = min(mended, key=lambda clock: mended[clock])
+    return simpler if mended[simpler] <= _LEAST_MENDED else None
 
 
 def _track(match: Match, signal: Readings, windows: list[Indices], step: float) -> tuple[Floats, float]:

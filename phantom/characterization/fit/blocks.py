@@ -20,13 +20,12 @@ MAX_ROWS = 6000
 
 
 class RowLayout(NamedTuple):
-    """Each cell's pattern, block and row, whether that row is half of many cycles, and each block's first cell."""
+    """Each cell's pattern, block and row, and whether that row is half of many cycles."""
 
     pattern: Indices
     block: Indices
     row: Indices
     halved: Mask
-    block_starts: Indices
 
 
 def lay_out(cells: Cells, load: Floats) -> RowLayout:
@@ -50,7 +49,7 @@ def lay_out(cells: Cells, load: Floats) -> RowLayout:
     travel /= max(1.0, np.maximum.reduceat(travel, starts).sum() / MAX_ROWS)
     phase = np.where(halved, load > means[block], travel.astype(np.intp))
     first_rows = np.append(0, np.cumsum(np.maximum.reduceat(phase, starts) + 1))
-    return RowLayout(pattern, block, first_rows[block] + phase, halved, starts)
+    return RowLayout(pattern, block, first_rows[block] + phase, halved)
 
 
 def _rows_per_cell(load: Floats, swing: float) -> Floats:

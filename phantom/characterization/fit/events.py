@@ -131,7 +131,9 @@ def stands_still(cells: Cells, series: Floats, other: Floats) -> Mask:
         np.fmax.reduceat(each, starts) - np.fmin.reduceat(each, starts) for each in (series, other)
     )
     noise, their_noise = (noise_sd(each[np.isfinite(each)][:50_000]) for each in (series, other))
-    swinging = theirs > 0.1 * span_of(other) + 8 * their_noise
+    # There and back again, which the flank of a disturbance is not.
+    onward = np.abs(np.diff(bridge_gaps(other)[np.append(starts, len(other) - 1)]))
+    swinging = theirs - onward > 0.1 * span_of(other) + 8 * their_noise
     still = swinging & (own < min(10 * noise, 0.2 * np.nanquantile(own, 0.9)) + 1e-3 * span_of(series))
     # One stretch that moves alone holds a step.
     still &= np.convolve(still, [1, 0, 1], "same") > 0

@@ -115,13 +115,15 @@ class JointFit:
             same_terms = np.array_equal(had, self.values.get("creep", np.empty(0)) > 0)
             relinearize = len(self.cells.time) < _MANY_CELLS or gain > _NEARLY_LINEAR or not same_terms
             settled, open_to_terms = self.iterations >= _SETTLED, self.iterations <= _LAST_NEW_TERM
-            done = settled and gain + self.posterior.gain_held_back < _CONVERGED
+            # A creep term that has just come in has had no step for its time constant.
+            done = settled and same_terms and gain + self.posterior.gain_held_back < _CONVERGED
             if (done or self.iterations >= 2 * _SETTLED) and self.sensor_is_loose:
                 return
             if done or self.iterations in (2, _SETTLED, 8) or (events_moved and self.iterations < 8):
                 events_moved = open_to_terms and self._look_for_events(lenience)
                 done &= not events_moved
-            if settled and open_to_terms and self._offer_sensor_terms():
+            # Earlier, the residual is the fit's own, and a term would be chosen to mend that.
+            if (done or self.iterations >= 2 * _SETTLED) and open_to_terms and self._offer_sensor_terms():
                 continue
             if done:
                 return

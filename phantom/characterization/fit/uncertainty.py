@@ -9,7 +9,7 @@ from models.checks import Floats
 from phantom.characterization.fit.joint import JointFit
 from phantom.characterization.fit.references import resolution
 from phantom.characterization.series.timeseries import TimeSeries
-from phantom.numerics.robust import quiet_noise_sd
+from phantom.numerics.robust import quiet_noise_sd, robust_sd
 from phantom.numerics.series import bridge_gaps
 
 _READINGS = np.linspace(-4, 4, 65)
@@ -49,7 +49,9 @@ def size_uncertainty(fit: JointFit, size: TimeSeries) -> SizeUncertainty:
     # A signal that is never still passes for noise, but not in the residual.
     if fit.wall and not sensor.terms(values):
         merged = fit.cells.width.min() / fit.inputs.signal.step
-        noise = np.minimum(noise, max(fit.wall.rows.scatter * np.sqrt(merged), np.median(noise) / 5))
+        fine = fit.wall.residual[fit.cells.fine][fit.wall.usable[fit.cells.fine]]
+        scatter = max(fit.wall.rows.scatter, robust_sd(fine) if len(fine) else 0.0)  # coarse cells have less
+        noise = np.minimum(noise, max(scatter * np.sqrt(merged), np.median(noise) / 5))
     # What the calibrated sensor and its reference disagree on, cycle after cycle, is counted against the sensor.
     unexplained = [fit.wall.rows.block_sd] if fit.wall else []
     if first := fit.calibrating:

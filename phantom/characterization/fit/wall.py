@@ -19,6 +19,7 @@ from phantom.numerics.series import bridge_gaps, runs
 
 # Of the half span. A row is taken to be no truer, or flexible terms would chase flaws that repeat in every cycle.
 _LEAST_MISFIT = 2e-3
+_SHORTEST_HOLD = 3.0  # s in which a micrometer can be read
 _INTERPOLATION = 0.15  # the error of a cell that misses an edge's shape, as a share of the bend
 
 
@@ -125,12 +126,18 @@ class WallEquation:
         return -(self._gauge_sd**2) * (share - lead * np.gradient(share))
 
     def held_back_in_holds(self, loads: Floats) -> Floats:
-        """How much of each load the wall had yet to follow while the log held it; 0 where it never did."""
-        starts, load = self.layout.block_starts, self.state.load
-        low, high = (extreme.reduceat(load, starts) for extreme in (np.minimum, np.maximum))
-        held_back = np.add.reduceat(self.state.felt - load, starts) / np.diff(starts, append=len(load))
-        holds = (low > loads[:, None] - 0.02) & (high < loads[:, None] + 0.02)
-        return holds @ held_back / np.maximum(holds.sum(1), 1)
+        """How much of each load the wall had yet to follow at the end of the log's holds of it; 0 if there is none."""
+        time, load, found = self.inputs.cells.time, self.state.load, np.zeros(len(loads))
+        held_back = self.state.felt - load
+        for index, level in enumerate(loads):
+            # A micrometer is read once it has settled.
+            late = [
+                stop - 1 - (stop - first) // 10
+                for first, stop in runs(np.abs(load - level) < 0.02)
+                if time[stop - 1] - time[first] > _SHORTEST_HOLD
+            ]
+            found[index] = held_back[late].mean() if late else 0.0
+        return found
 
     def look_for_events(self, values: Values, lenience: float) -> tuple[Floats, bool]:
         """Set aside the disturbed cells. Returns the times of the steps, and whether those cells have changed much."""

@@ -75,7 +75,7 @@ class WallModel:
             "creep": Parameters(np.full(count, 0.2), turn=3, positive=True, smallest=0.002, max_step=0.25),
             "creep_shift": Parameters(np.zeros(count), leader="creep"),
             "creep_start": Parameters(np.zeros(count), leader="creep"),
-            "creep_order": Parameters(np.array([0.5]), max_step=0.6),
+            "creep_order": Parameters(np.array([0.5]), max_step=0.6, is_share=True),
             "friction": Parameters(
                 np.zeros(len(PLAY_RADII)), turn=3, positive=True, smallest=0.01, max_step=0.3
             ),
@@ -189,8 +189,8 @@ class WallModel:
         if self._steps >= 2:
             self.groups["friction"].sd[:], self.groups["delay"].turn = 0.3, 4 * (not self.free_clock)
         self.groups["dead_time"].sd[:] = delay > 0
-        # Creep that is about as fast as the gauge's line cannot be told from it.
-        self.shortest = max(self._resolved, 2.5 * abs(delay))
+        # Creep that is about as fast as the gauge's line, or the error of its clock, cannot be told from it.
+        self.shortest = max(self._resolved, 2.5 * abs(self.groups["delay"].value[0]))
         self.groups["creep"].sd = np.where(
             (self.tried > self.shortest) | (self.time_constants > 1.2 * self.shortest), 0.2, 0.0
         )

@@ -204,7 +204,9 @@ def _read_creep(found: Mechanics, model: WallModel, relaxed: RelaxedCurve) -> No
     assert slowest is not None
     advice = "Add a step, or a square wave, to the protocol."
     # A size that all comes late, and within a few samples, looks just like an instrument that lags.
-    if not slowest.high < 4 * slowest.low or (share.value > 0.6 and slowest.value < 4 * shortest):
+    if not slowest.low < slowest.high < 4 * slowest.low or (
+        share.value > 0.6 and slowest.value < 4 * shortest
+    ):
         found.warnings.append(
             Notice(
                 "The wall lags, but this load does not pin down its time constant or creep fraction.", advice

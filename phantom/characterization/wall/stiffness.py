@@ -44,7 +44,7 @@ def dynamic_stiffness(
         ):
             harmonics = _HARMONICS[count >= 8 * _HARMONICS]
             wanted, got = np.fft.rfft(pair)[:, harmonics]
-            strong = np.abs(wanted) > _WEAKEST * np.abs(wanted[0])
+            strong = (np.abs(wanted) > _WEAKEST * np.abs(wanted[0])) & (got != 0)
             period = time[edges[cycle + 1]] - time[edges[cycle]]
             lines += zip(harmonics[strong] / period, wanted[strong] / got[strong], strict=True)
     lines.sort(key=lambda line: line[0])

@@ -3,6 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from phantom.characterization.alignment.match import PiecewiseClock
+from phantom.characterization.alignment.references import Reference, leave_out_unplaced
 from phantom.characterization.series.glitches import find_glitches
 from phantom.characterization.series.timeseries import Grid, TimeSeries
 from phantom.characterization.wall.loop import measure_loop
@@ -61,3 +63,16 @@ def test_an_ellipse_has_its_closed_form_width_and_loss(lag):
     assert loop.energy_loss.value == pytest.approx(
         np.pi * np.sin(lag) / (4 + np.pi / 2 * np.sin(lag)), rel=0.01
     )
+
+
+@pytest.mark.parametrize(
+    ("restart", "breaks", "kept"),
+    [(130, (), (0, 89)), (45, (), (5, 99)), (130, (90.0,), (0, 99)), (90, (), (0, 99)), (150, (), (0, 99))],
+    ids=["near the end", "near the start", "placed by a slip", "in the middle", "outside"],
+)
+def test_a_short_end_of_a_reference_beyond_a_restart_is_left_out(restart, breaks, kept):
+    time, clock = np.arange(100.0), PiecewiseClock((40.0,) * (1 + len(breaks)), 0.0, breaks)
+    reference = Reference("r", TimeSeries.of("diameter", time, np.sin(time)), "table", clock=clock)
+    leave_out_unplaced(reference, [restart])
+    assert (reference.series.start, reference.series.end) == kept
+    assert len(reference.warnings) == (kept != (0, 99))

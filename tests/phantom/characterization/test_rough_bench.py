@@ -158,8 +158,9 @@ def test_another_authors_rough_benches(hard_input, name):
 
 def test_an_absolute_gauge_that_follows_the_weather_for_six_hours():
     bench = RoughBench(drive=hourly_rests, duration=6 * HOUR, rate=25, fine=2, weather=4.0)
-    result = bench.characterized(offsets=[41])
+    result = bench.characterized()
     check(bench, result, 2)
+    assert says(result, "The first load is taken")
     assert result.summary()["wall"]["diameter_mm"] == pytest.approx(6.8, abs=1e-3)
     assert result.summary()["drift"]["rate_nh_per_h"] == pytest.approx(-0.148, rel=0.05)
 
@@ -197,22 +198,51 @@ def test_a_faulty_reference(tidy, fault):
     assert says(result, "slips") == ("frame" in fault)
 
 
-@pytest.mark.parametrize("pause", [2.7, 11.3])
-def test_each_side_of_a_restart_is_placed_by_itself(tidy, tmp_path, pause):
-    before, after = tidy.time < 95, tidy.time >= 95 + pause
-    table = pd.DataFrame(
-        {
-            "t_ms": np.round(1e3 * np.where(before, tidy.time, tidy.time - 95 - pause)),
-            "P_mmHg": tidy.log["pressure"].values / MMHG,
-            "L [nH]": tidy.log["inductance"].values * 1e9,
-        }
-    )
-    table[before | after].to_csv(tmp_path / "log.csv", index=False)
-    result = characterize(tmp_path / "log.csv", tidy.reference)
-    assert np.nanmean(np.abs(result.recording()["diameter"] - tidy.diameter[before | after])) < 1.2e-6
+def restarted(bench, moment, pause, folder):
+    """The result of a log whose board restarted, and its mean error."""
+    before, after = bench.time < moment, bench.time >= moment + pause
+    columns = {
+        "t_ms": np.round(1e3 * np.where(before, bench.time, bench.time - moment - pause)),
+        "P_mmHg": bench.log["pressure"].values / MMHG,
+        "L [nH]": bench.log["inductance"].values * 1e9,
+    }
+    pd.DataFrame(columns)[before | after].to_csv(folder / "log.csv", index=False)
+    result = characterize(folder / "log.csv", bench.reference)
+    return result, np.nanmean(np.abs(result.recording()["diameter"] - bench.diameter[before | after]))
+
+
+def test_a_restart_just_before_the_end_of_a_reference_of_slow_ramps(tmp_path):
+    def triangles(time):
+        return np.where(time < 60, 0, 70 * (1 - np.abs((time - 60) / 20 % 2 - 1)))
+
+    bench = RoughBench(drive=triangles, offset=50.9, reference_duration=150)
+    assert restarted(bench, 189, 7.5, tmp_path)[1] < 1.2e-6
+
+
+@pytest.mark.parametrize(("moment", "pause"), [(95, 2.7), (95, 11.3), (100, 3.0), (132, 7.5)])
+def test_each_side_of_a_restart_is_placed_by_itself(tidy, tmp_path, moment, pause):
+    result, error = restarted(tidy, moment, pause, tmp_path)
+    assert error < 1.2e-6
     assert result.summary()["references"][0]["mae_um"] < 2.2
     assert result.summary()["drift"]["steps"] == []
     check_creep(tidy, result)
+
+
+def test_a_hand_during_a_rest_is_no_stuck_gauge():
+    bench = RoughBench(disturbances=((312, 3.0, -120e-6),))
+    result = bench.characterized()
+    check(bench, result, 1.2)
+    assert not says(result, "gauge stands still")
+
+
+def test_a_micrometer_is_read_at_the_end_of_a_hold():
+    bench, pressure = (
+        RoughBench(drive=staircase, duration=420, time_constant=8, share=0.25),
+        np.arange(0, 121, 20.0),
+    )
+    seen = np.interp(57 + 1.5 * pressure, bench.time, bench.diameter)
+    table = recording(np.arange(7), pressure=pressure * MMHG, diameter=seen.round(6))
+    assert bench.score(bench.characterized(table.assign_attrs({NO_CLOCK: 1})))["mean"] < 1.5
 
 
 @pytest.mark.parametrize("weather", [None, 0.5])
@@ -259,6 +289,34 @@ def test_logs_synchronized_on_the_wall_give_no_loop(tidy):
     assert (found["hysteresis"]["loop_percent"], found["hysteresis"]["energy_loss_percent"]) == (None, None)
     assert found["logs"][0]["offset_s"] == pytest.approx(-3.1, abs=5e-3)
     assert says(result, "removes the wall's lag")
+
+
+@pytest.mark.parametrize(("shape", "offset", "skew"), [(np.sign, -19.4, 1e-3), (np.positive, 10.6, -5e-3)])
+def test_a_wall_that_creeps_is_synchronized_on_its_first_cycle(shape, offset, skew):
+    def drive(time):
+        return np.where(time < 60, 0, 90 + 20 * shape(np.sin(2 * np.pi * 1.2 * time)))
+
+    bench = RoughBench(drive=drive, duration=700, time_constant=3, share=0.25, rate=50, fine=2)
+    result = characterize(separate_boards(bench, offset, skew), bench.reference, own_clocks=True)
+    assert result.summary()["logs"][0]["offset_s"] == pytest.approx(offset, abs=0.03)
+    assert not says(result, "slips")
+    check_creep(bench, result)
+
+
+def test_logs_of_hours_are_synchronized_to_their_end():
+    bench = RoughBench(drive=endless_square, duration=7 * HOUR, rate=20, fine=1)
+    result = characterize(separate_boards(bench, 5.5, 5e-5), bench.reference, own_clocks=True)
+    assert result.summary()["logs"][0]["skew_ppm"] == pytest.approx(50, abs=0.5)
+    check(bench, result, 1.2)
+
+
+def test_a_run_of_outliers_that_another_phase_would_explain_is_no_slip():
+    bench = RoughBench(drive=lambda time: np.where(time < 60, 0, 116 + 20 * np.sin(np.pi * time)), **SHORT)
+    seen = bench.reference["diameter"].values
+    seen[1500:1545] = seen[1530:1575]
+    result = bench.characterized()
+    check(bench, result, 1.5)
+    assert not says(result, "slips")
 
 
 @pytest.mark.parametrize(("offset", "skew"), [(3.1, 3e-3), (0.3, 0), (4.0, 0), (0, 4e-3)])

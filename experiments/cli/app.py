@@ -19,11 +19,8 @@ from phantom.core.errors import InputError
 from phantom.core.layout import printable
 
 BAD_INPUT, INSTRUMENT_FAULT, INTERRUPTED = 2, 3, 130
-_ONE_INPUT = (
-    "characterize",
-    "camera",
-    "track",
-)  # they leave little garbage, and a pause in them harms nothing
+# These leave little garbage, and a pause in them harms nothing.
+_ONE_INPUT = ("characterize", "camera", "track")
 _PLAIN: dict[str, Any] = {"cls": Group, "rich_markup_mode": None, "pretty_exceptions_enable": False}
 
 

@@ -117,18 +117,18 @@ def _aligned(ours: TimeSeries, theirs: TimeSeries) -> Alignment | None:
         means = series.on_grid(grid)
         means += gaussian_filter1d(bridge_gaps(means), blur / grid.step, mode="nearest") - means
         blurred.append(TimeSeries.of(series.name, grid.time, means))
-    means = blurred[0].read(keep_bad=True).values
+    first, second = (each.read(keep_bad=True)[:2] for each in blurred)
+    means = first[1]
     is_tube = "pressure" in (ours.name, theirs.name) and {"inductance", "diameter"} & {ours.name, theirs.name}
     signal = AlignmentSignal(blurred[0], grids[0], means, float(ours.name == theirs.name or bool(is_tube)))
     period = find_cycles(grids[0].time, means).period
-    starts = find_cycles(*blurred[1].read(keep_bad=True)[:2]).starts
+    starts = find_cycles(*second).starts
     opening = starts[_OPENING_CYCLES] - theirs.start if len(starts) > 2 * _OPENING_CYCLES else np.inf
     found = find_clock(signal, blurred[1], period, offset=None, opening=opening)
     if not (found and found.match.misfit < WORST_MISFIT):
         return None
     if not period or (ours.name in LOADS) == (theirs.name in LOADS):
         return found
-    first, second = (each.read(keep_bad=True)[:2] for each in blurred)
     match = found.match
     clock, alternatives = CreepingMatch(first, second, period, ours_is_load=ours.name in LOADS).best(
         match.clock

@@ -104,8 +104,9 @@ class Match:
         swing = span_of(reference.values) or np.ptp(reference.values) or 1.0
         self.target = (reference.values - np.median(reference.values)) / swing
         self._level, self._scale = float(signal.values.mean()), float(np.ptp(signal.values)) or 1.0
+        self.turns = len(turning_points(self.target))
         # The baseline may bend once in several cycles, so that it follows a sensor that moved but not the motion.
-        self._pieces = int(np.clip(len(turning_points(self.target)) / 12, 1, _MAX_PIECES))
+        self._pieces = int(np.clip(self.turns / 12, 1, _MAX_PIECES))
         weights = np.ones(len(self.target))
         for turn in range(12):
             design = self._design(degree=1 if turn < 2 else degree)
@@ -147,10 +148,11 @@ class Match:
     def errors(self) -> Floats:
         """Each sample's squared residual over the reference's variance, limited so that outliers do not rule it."""
         errors = np.full(len(self.target), np.nan)
-        errors[self.used] = np.minimum(
-            self.residual**2 / (np.var(self.target[self.used]) or 1e-30), OUTLIER**2
-        )
+        errors[self.used] = self._limited_squares(self.residual)
         return errors
+
+    def _limited_squares(self, residual: Floats) -> Floats:
+        return np.minimum(residual**2 / (np.var(self.target[self.used]) or 1e-30), OUTLIER**2)
 
     @property
     def cost(self) -> float:
@@ -162,8 +164,7 @@ class Match:
         time, own = clock.to_log(self.reference.time), self.reference.time
         baseline = self.target[self.used] - self.residual - self.predict(self.time)
         residual = self.target - self.predict(time) - np.interp(own, own[self.used], baseline)
-        errors = np.minimum(residual**2 / (np.var(self.target[self.used]) or 1e-30), OUTLIER**2)
-        return np.where(self.signal.covers(time) & in_order(time), errors, np.nan)
+        return np.where(self.signal.covers(time) & in_order(time), self._limited_squares(residual), np.nan)
 
     @cached_property
     def misfit(self) -> float:

@@ -13,7 +13,6 @@ from models.checks import Floats
 from phantom.characterization.alignment.match import OUTLIER, Match, NoOverlap, PiecewiseClock, slope_reach
 from phantom.characterization.alignment.slips import LONGEST_SLIP, with_slips
 from phantom.characterization.series.timeseries import Grid, Readings, TimeSeries
-from phantom.numerics.cycles import turning_points
 from phantom.numerics.robust import noise_sd, robust_sd
 from phantom.numerics.series import bridge_gaps, parabolic_offset, positive_peaks
 
@@ -88,7 +87,7 @@ def find_clock(
             match = with_slips(wider, _around(signal, longer, wider.clock, LONGEST_SLIP), period)
     busiest, skew_sd = _timing_information(match)
     # A long series that was thinned looks like noise, however well its many cycles fix the skew.
-    if not skew_sd < _WORST_SKEW_SD and len(turning_points(match.target)) < _MANY_TURNS:
+    if not skew_sd < _WORST_SKEW_SD and match.turns < _MANY_TURNS:
         unskewed = match.clock.moved(0.0, -match.clock.skew, busiest)
         with suppress(NoOverlap):
             # With so few edges a bend could stand in for a shift of time.

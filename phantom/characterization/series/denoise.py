@@ -42,8 +42,9 @@ def without_noise(load: Floats, response: Floats) -> tuple[Floats, float]:
     few = np.flatnonzero(good)[:: good.sum() // _FITTED_SAMPLES + 1]
     left = changes - design @ solve_robustly(design[few], changes[few])[0]
     # A cycle of few samples looks like noise, but is predicted. Load that a poor sensor misses is not, but is smooth.
-    noise = min(noise, 1.05 * robust_sd(left[few]))
+    unpredicted = robust_sd(left[few])
+    noise = min(noise, 1.05 * unpredicted)
     if noise < HARMLESS_NOISE * span:
         return load, noise / span
-    share = min(noise / robust_sd(left[few]), 1.0) ** 2
+    share = min(noise / unpredicted, 1.0) ** 2
     return load - good * share * left.clip(-3 * noise, 3 * noise), noise / span

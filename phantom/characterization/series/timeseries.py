@@ -184,8 +184,10 @@ class TimeSeries:
             if not (keep_bad or (good := np.isfinite(value)).all()):
                 time, value = time[good], value[good]
             # A copy lets go of the block, where only a little of it is wanted.
-            times.append(time if len(time) > 10_000 and stride == 1 else time.copy())
-            values.append(value if len(time) > 10_000 and stride == 1 else value.copy())
+            if len(time) <= 10_000 or stride != 1:
+                time, value = time.copy(), value.copy()
+            times.append(time)
+            values.append(value)
         return Readings(np.concatenate(times), np.concatenate(values), longest)
 
     def thinned(self, limit: int, start: float = -np.inf, end: float = np.inf) -> Readings:
